@@ -103,6 +103,11 @@ def may_be_tested(group: Group, state: DiskState) -> Why | None:
     return state.tests.barred
 
 
+def may_end_its_test(group: Group, state: DiskState) -> Why | None:
+    """As `may_be_tested`, but our own test is not left running on a disk that leaves the scope."""
+    return None if state.tests.left_scope else state.tests.barred
+
+
 def nothing_else_runs(group: Group, state: DiskState) -> Why | None:
     """What a self-test gives way to, even once it has begun."""
     for array in group.arrays:
@@ -214,7 +219,7 @@ def check_is_ours(group: Group, state: ArrayState, action: Action) -> Why | None
 BEFORE_A_TEST: tuple[DiskGuard, ...] = (may_be_tested, nothing_else_runs, is_sound_enough, is_its_turn)
 TEST_GUARDS: dict[Kind, tuple[DiskGuard, ...]] = {
     Kind.START_SELF_TEST: (*BEFORE_A_TEST, is_spinning, is_cool, disk_is_free),
-    Kind.STOP_SELF_TEST: (may_be_tested, a_test_runs, disk_is_free),
+    Kind.STOP_SELF_TEST: (may_end_its_test, a_test_runs, disk_is_free),
 }
 DISK_GUARDS: dict[Kind, tuple[DiskGuard, ...]] = {
     Kind.SPIN_DOWN: (

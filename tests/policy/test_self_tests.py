@@ -127,6 +127,30 @@ def test_it_gives_way_to_a_partner_that_begins_to_fail():
     assert server.run(HOUR, md0=WRITE).tests() == [("sda", "long", "aborted")]
 
 
+def test_our_test_ends_when_its_disk_leaves_the_scope():
+    server = Server(machine("sda"), {}, scope="all").run(600).restart().run(60).reload(scope="mirrors")
+    assert server.run(60).tests() == [("sda", "long", "aborted")]
+    server.begin_test("sda", SelfTest(SelfTestKind.LONG))
+    assert "sda" in server.run(HOUR).testing
+
+
+def test_our_test_ends_when_its_mirror_becomes_a_raid5():
+    server = Server(tested={}).run(600)
+    server.change("md0", level="raid5", sync_action="reshape")
+    assert server.run(60).tests() == [("sda", "long", "aborted")]
+
+
+def test_a_test_found_running_outside_the_scope_is_left_alone():
+    server = Server(machine("sda"), {}, scope="all").run(600)
+    server.config = replace(server.config, scope="mirrors")
+    assert "sda" in server.restart().run(HOUR).testing
+
+
+def test_a_test_whose_end_cannot_be_seen_does_not_keep_the_disk_spinning_for_ever():
+    server = Server(machine("sda"), {}, scope="all", step=60).run(600).reload(has_smart=False)
+    assert (server.run(DAY).tests(), server.host.asleep) == ([("sda", "long", "passed")], {"sda"})
+
+
 def test_heat_prevents_a_test_and_ends_one():
     server = Server(machine("sda"), {}, scope="all", spin_down=False)
     server.report("sda", temperature=51)

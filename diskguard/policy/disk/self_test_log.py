@@ -26,8 +26,9 @@ class SelfTestLog:
         self._memory = memory
         self._settings = SelfTestSettings()
         self._progress: tuple[int | None, float] | None = None  # percent left, and since when
+        self._supervised = False  # this run has been in charge of our running test
         self.abilities: SelfTestAbilities | None = None
-        self.barred: Why | None = Why.TEST_DRY_RUN  # why diskguard neither starts nor ends any
+        self.barred: Why | None = Why.TEST_DRY_RUN  # why diskguard starts none, and ends no one else's
         self.due = {SHORT: math.inf, LONG: math.inf}
         self.waiting_for = Why.TEST_UP_TO_DATE
         self.cancelled = False  # the operator wants the running one ended
@@ -38,6 +39,7 @@ class SelfTestLog:
         self._settings, self.abilities = settings, reading.self_test_abilities if reading else None
         unable = Why.TEST_UNSUPPORTED if reading else Why.AWAITING_SMART
         self.barred = barred or (None if self.abilities else unable)
+        self._supervised |= self.own is not None and not self.barred
         for kind, interval in ((SHORT, settings.short), (LONG, settings.long)):
             # A long test includes all that a short one does.
             last = max(self.last(kind), self.last(LONG))
@@ -54,6 +56,11 @@ class SelfTestLog:
     @property
     def own(self) -> OwnTest | None:
         return self._memory.running
+
+    @property
+    def left_scope(self) -> bool:
+        """The disk left the scope during our test. After a restart, a running test may be anyone's."""
+        return self._supervised and self.barred is Why.OUT_OF_SCOPE
 
     @property
     def requested(self) -> SelfTestKind | None:
@@ -147,7 +154,7 @@ class SelfTestLog:
 
     def _ended(self) -> None:
         self._memory.running = self._progress = None
-        self.cancelled = self.stalled = False
+        self.cancelled = self.stalled = self._supervised = False
 
     def strongest_that_fits(self, time: float, local_time: float) -> SelfTest | None:
         """Bellam (2009), 6.4 and 7.3: the highest level of checking that the slack allows."""
@@ -209,6 +216,7 @@ class SelfTestLog:
         memory = self._memory
         memory.running = OwnTest(test, time, requested=memory.requested is not None)
         memory.requested, memory.no_wake_before = None, 0.0
+        self._supervised = True
 
     def would_not_end(self, clock: float) -> None:
         self.end_retry_at = clock + HOUR

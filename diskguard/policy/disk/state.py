@@ -69,9 +69,11 @@ class DiskState:
 
     @property
     def is_testing(self) -> bool:
-        """Whether a self-test runs, as far as is known. None outlives a stop."""
-        starting = self.pending is not None and self.pending.kind is Kind.START_SELF_TEST
-        return starting or (self.tests.running and not self.spindle.stopped and not self.health.unknown)
+        """Whether a self-test runs, as far as is known. None outlives a stop, or the means to see it end."""
+        if self.pending is not None and self.pending.kind is Kind.START_SELF_TEST:
+            return True
+        health = self.health
+        return self.tests.running and not self.spindle.stopped and health.expected and not health.unknown
 
     @property
     def will_spin(self) -> bool:

@@ -25,7 +25,7 @@ def run_tests(group: Group, gate: Gate, scrubbing: bool, sleep_wanted: bool) -> 
         return []
     held, review = [], math.inf
     for state in group.disks.values():
-        if state.tests.barred:
+        if state.tests.barred and not state.tests.left_scope:
             continue
         review = REVIEW
         if state.is_testing:
@@ -107,6 +107,8 @@ def _supervise(group: Group, gate: Gate, state: DiskState) -> None:
 
 def _reason_to_end(group: Group, state: DiskState) -> Why | None:
     tests = state.tests
+    if tests.left_scope:
+        return Why.OUT_OF_SCOPE
     if tests.cancelled:
         return Why.TEST_CANCELLED
     if tests.stalled:
