@@ -33,8 +33,8 @@ def steer(machine, name="md0"):
     assert flags.set_flag(array, array.members[1], journal(machine))
 
 
-def restore(expect=0):
-    done = CliRunner().invoke(restore_command, ["--json"], catch_exceptions=False)
+def restore(*options, expect=0):
+    done = CliRunner().invoke(restore_command, ["--json", *options], catch_exceptions=False)
     assert done.exit_code == expect, done.output
     return {outcome: lines for outcome, lines in json.loads(done.stdout).items() if lines}
 
@@ -95,6 +95,29 @@ def test_a_replaced_disk_leaves_the_journal_once_the_array_is_whole(machine):
     assert (journal(machine).flags, machine.driver.flagged("md0")) == (frozenset(), ["sdb"])
 
 
+def test_a_flag_on_an_array_that_is_gone_is_forgotten_only_at_the_operators_word(machine):
+    steer(machine)
+    machine.remove("md0")
+    assert "is not running" in restore()["postponed"][0]
+    assert "--forget-absent" in diskguard("restore").stdout
+    assert list(restore("--forget-absent")) == ["forgotten"]
+    reboot()
+    assert restore() == {}
+
+
+def test_a_flag_on_a_disk_that_has_left_its_array_can_be_forgotten(machine):
+    steer(machine)
+    machine.remove_member("md0", "sdb")
+    machine.set("md0", degraded=1)
+    assert (list(restore("--forget-absent")), restore()) == (["forgotten"], {})
+
+
+def test_a_flag_on_a_working_member_is_never_forgotten(machine):
+    steer(machine)
+    machine.set("md0", array_state="read-auto")
+    assert [list(restore("--forget-absent")) for _ in range(2)] == [["restored"], ["postponed"]]
+
+
 def test_a_flag_is_cleared_after_a_conversion_to_raid5(machine):
     steer(machine)
     machine.convert("md0", "raid5")
@@ -136,6 +159,9 @@ class TestDisksWithNoSerial:
         machine.disk("sdq", wwn="")
         machine.add_member("md1", "sdc", 0)
         assert list(restore()) == ["postponed"]
+        machine.set_member("md1", "sdc", FLAGGED)
+        assert list(restore("--forget-absent")) == ["postponed"]
+        machine.set_member("md1", "sdc", "in_sync")
         machine.add_member("md1", "sdq", 1)
         machine.set_member("md1", "sdq", FLAGGED)
         assert restore() == {"restored": ["md1: cleared write-mostly on sdq"]}

@@ -74,6 +74,13 @@ def _claim_by_count(
         found.obsolete.extend(entries if _is_settled(array) else ())
 
 
+def could_be_held(array: Array, entry: FlagEntry) -> bool:
+    """Whether a working member may have this flag. One with no serial may have any name."""
+    working = [member for member in array.members if not member.faulty]
+    by_name = any(map(_KERNEL_NAME.fullmatch, entry.disks))
+    return any(member.disks == entry.disks or (by_name and member.write_mostly) for member in working)
+
+
 def _is_settled(array: Array) -> bool:
     """md updates no superblock on a read-only array, so there a cleared flag can come back."""
     return array.state == "clean"

@@ -17,10 +17,14 @@ class Undone(Struct):
     restored: list[str] = []
     postponed: list[str] = []  # cannot be done now, and stays in the journal
     failed: list[str] = []
+    forgotten: list[str] = []  # given up at the operator's word
 
 
-def undo(journal: Journal) -> Undone:
-    """One failure does not keep the rest from being undone."""
+def undo(journal: Journal, forget_absent: bool = False) -> Undone:
+    """One failure does not keep the rest from being undone.
+
+    `forget_absent` gives up the flags of arrays that are not running, and of disks that have left theirs.
+    """
     result = Undone()
     topology = discover() if journal.flags or journal.checks else Topology()
     arrays = {array.uuid: array for array in topology.arrays}
@@ -41,8 +45,11 @@ def undo(journal: Journal) -> Undone:
             # Kept, it would claim the operator's flag once they had cleared ours.
             journal.drop_flag(flag)
             result.failed.append(_which_flag(array, flag))
+        elif forget_absent and not (array and flags.could_be_held(array, flag)):
+            journal.drop_flag(flag)
+            result.forgotten.append(_waiting(array, flag))
         else:
-            result.postponed.append(f"write-mostly on disk {', '.join(flag.disks)}: {_obstacle(array, flag)}")
+            result.postponed.append(_waiting(array, flag))
     for name, step in [*steps, (str(journal.state_dir), journal.save)]:
         try:
             step()
@@ -65,10 +72,14 @@ def _undo_flag(array: Array, member: Member, entry: FlagEntry, journal: Journal,
         result.restored.append(f"{array.name}: cleared write-mostly on {member.name}")
 
 
-def _obstacle(array: Array | None, flag: FlagEntry) -> str:
-    if array and any(member.disks == flag.disks and not member.faulty for member in array.members):
-        return f"array {flag.array} is read-only or incomplete"
-    return f"it is not a working member of array {flag.array}"
+def _waiting(array: Array | None, flag: FlagEntry) -> str:
+    if array is None:
+        obstacle = f"array {flag.array} is not running"
+    elif any(member.disks == flag.disks and not member.faulty for member in array.members):
+        obstacle = f"array {flag.array} is read-only or incomplete"
+    else:
+        obstacle = f"it is not a working member of array {flag.array}"
+    return f"write-mostly on disk {', '.join(flag.disks)}: {obstacle}"
 
 
 def _which_flag(array: Array, flag: FlagEntry) -> str:
