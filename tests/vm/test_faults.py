@@ -17,9 +17,7 @@ WRITER = (
 
 def budgets(guest):
     samples = guest.service.metrics().samples
-    return sorted(
-        sample.value for sample in samples if sample.name == "diskguard_disk_budget_remaining_cycles"
-    )
+    return {s.labels["id"]: s.value for s in samples if s.name == "diskguard_disk_budget_remaining_cycles"}
 
 
 def test_the_primary_fails_while_the_backup_sleeps(guest):
@@ -109,7 +107,7 @@ def test_sigkill_at_random_moments_and_a_power_cut_under_writes(guest):
     guest.service.configure(**QUICK)
     guest.run("systemctl enable --now diskguard; sync")
     wait_asleep(guest, *disks)
-    guest.wait_until(lambda: max(budgets(guest)) < 23.5)
+    guest.wait_until(lambda: max(budgets(guest).values()) < 23.5)
     for disk in disks:
         disk.throttle(4 * 10**6)
     guest.service.configure(**{**QUICK, **mixed_in})
@@ -126,7 +124,7 @@ def test_sigkill_at_random_moments_and_a_power_cut_under_writes(guest):
         guest.service.stop()
         assert md_settings(guest) == found
         guest.service.start()
-        assert max(budgets(guest)) < 23.5
+        assert max(budgets(guest).values()) < 23.5
     assert checks
 
     guest.wait_until(lambda: guest.service.metrics().value("diskguard_scrub_coverage_ratio") > 0)
@@ -147,9 +145,10 @@ def test_sigkill_at_random_moments_and_a_power_cut_under_writes(guest):
     guest.run(f"mdadm --readwrite {md} || true")
     guest.wait_until(lambda: md_settings(guest).count("in_sync") == 2 and md.get("resync_start") == "none")
     assert flagged(md, *disks) == []
-    metrics = guest.service.metrics()  # the boot has brought the other disks back
-    after = [metrics.value("diskguard_disk_budget_remaining_cycles", device=disk.name) for disk in disks]
-    assert all(now <= earlier for now, earlier in zip(sorted(after), before, strict=True))
+    # The service can start before the disks appear, and the boot has brought the other disks back.
+    guest.wait_until(lambda: before.keys() <= budgets(guest).keys())
+    after = budgets(guest)
+    assert all(after[disk_id] <= earlier for disk_id, earlier in before.items())
     assert guest.service.metrics().value("diskguard_scrub_checked_bytes_total") >= covered > 0
     guest.run(f"e2fsck -fp {md} || test $? = 1; mount {md} /mnt; {CHECKSUMS}; cd /; umount /mnt")
     assert md.copy_on(disks[0]) == md.copy_on(disks[1])
