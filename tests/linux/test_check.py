@@ -1,10 +1,13 @@
 """What our own check may claim to have compared, on the stand-in md driver."""
 
+import time
+
 import pytest
 
 from diskguard.linux.changes import check
 from diskguard.linux.changes.check import Declined, OwnCheck
 from diskguard.linux.changes.journal import Journal
+from diskguard.linux.changes.undo import undo
 from diskguard.linux.topology import discover
 from diskguard.linux.volumes import md
 from tests.support.machine import Machine
@@ -133,6 +136,53 @@ def test_with_a_long_name_we_end_our_check_and_nobody_elses(machine, release, na
     machine.driver.start(name)
     assert own.stop().state == "lost"
     assert machine.driver.get(name, "sync_action") == "check"
+
+
+@pytest.mark.parametrize(
+    ("replaced", "state", "action"), [(True, "lost", "check"), (False, "stopped", "idle")]
+)
+def test_held_up_before_it_has_seen_its_thread_it_adopts_nobody_elses(
+    machine, monkeypatch, replaced, state, action
+):
+    machine.mirror()
+    monkeypatch.setattr(check, "_LONGEST_BLIND_SECONDS", 0.02)
+    real = md.sync_threads
+
+    def held_up(name):
+        if machine.driver.get(name, "sync_action") != "check":
+            return real(name)
+        monkeypatch.setattr(md, "sync_threads", real)
+        time.sleep(0.1)
+        if replaced:
+            machine.driver.end(name)
+            machine.driver.start(name)
+        return []
+
+    monkeypatch.setattr(md, "sync_threads", held_up)
+    assert (begin(machine).stop().state, machine.driver.get("md0", "sync_action")) == (state, action)
+
+
+def test_a_check_that_ended_unseen_is_not_confused_with_the_next(machine, monkeypatch):
+    machine.mirror()
+    monkeypatch.setattr(
+        md, "start_check", lambda name: (machine.driver.start(name), machine.driver.end(name))
+    )
+    own = begin(machine)
+    machine.driver.start("md0")
+    assert (own.stop().state, machine.driver.get("md0", "sync_action")) == ("lost", "check")
+
+
+@pytest.mark.parametrize("shown", ["recover", "frozen"])
+def test_sync_min_is_put_back_only_once_an_aborted_check_has_written_it(machine, shown):
+    machine.mirror()
+    own = begin(machine)
+    machine.check_up_to("md0", MIDWAY)
+    machine.set("md0", sync_action=shown, _completed=MIDWAY)
+    assert own.stop().state == "lost"
+    machine.driver.end("md0")
+    assert machine.driver.get("md0", "sync_min") != "0"
+    undo(Journal(machine.root / "state"))
+    assert machine.driver.get("md0", "sync_min") == "0"
 
 
 @pytest.mark.parametrize(

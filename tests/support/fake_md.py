@@ -9,6 +9,7 @@ import fcntl
 import os
 import shutil
 import sys
+import time
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -93,7 +94,8 @@ class FakeMd:
         put(counter, pid)
         release = (self.proc / "sys" / "kernel" / "osrelease").read_text()
         shown = name if tuple(map(int, release.split(".")[:2])) >= (5, 17) else name[:15]
-        put(self.proc / str(pid) / "stat", f"{pid} ({shown}) S 2{' 0' * 17} {pid} 0")
+        ticks = int(time.clock_gettime(time.CLOCK_BOOTTIME) * os.sysconf("SC_CLK_TCK"))
+        put(self.proc / str(pid) / "stat", f"{pid} ({shown}) S 2{' 0' * 17} {ticks} 0")
         return pid
 
     def publish(self):
@@ -149,7 +151,7 @@ class FakeMd:
 
     def _end(self, array, finished):
         if self.get(array, "_position") not in ("", "done"):
-            if self.get(array, "sync_action") in ("check", "repair"):
+            if self.get(array, "last_sync_action") in ("check", "repair"):
                 self._set(array, sync_min=0 if finished else self.get(array, "_completed"))
             self._set(array, _position="done")
 

@@ -6,6 +6,7 @@ sync_max would end it more exactly, but would also halt a rebuild if we died wit
 import errno
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 from msgspec.structs import replace
 
@@ -23,6 +24,9 @@ _IN_FLIGHT_ON_RAID10 = 65536
 # RAID-4, 5 and 6 work in their stripe cache, which can be set to 32768 stripes of 8 sectors.
 _LARGEST_CACHE = 32768 * 8
 _PATIENCE = 5.0
+# If we were held up for longer than this, our check may have made way for another unseen.
+_LONGEST_BLIND_SECONDS = 1.0
+_GONE = 0  # in place of a thread that ended before we saw it
 
 
 class Declined(DiskguardError):
@@ -65,6 +69,9 @@ def put_back(name: str, entry: CheckEntry, journal: Journal) -> bool:
             return False
         return True
 
+    # A check writes sync_min as it ends, and sync_action may say `recover` or `frozen` before it has.
+    if not _wait_until(lambda: not (entry.thread and md.is_sync_thread(name, entry.thread))):
+        return False
     action = md.attribute(name, "sync_action")
     # Once someone else's check runs, sync_min is theirs.
     theirs = action in ("check", "repair") and md.sync_thread(name) not in (None, entry.thread)
@@ -75,12 +82,17 @@ def put_back(name: str, entry: CheckEntry, journal: Journal) -> bool:
 
 
 def _wait_until(done: Callable[[], bool]) -> bool:
+    """The last look begins after the deadline, however long we were held up in the one before."""
     deadline = time.monotonic() + _PATIENCE
-    while not done():
-        if time.monotonic() > deadline:
-            return False
+    while time.monotonic() <= deadline:
+        if done():
+            return True
         time.sleep(0.02)
-    return True
+    return done()
+
+
+def _since_boot() -> float:
+    return time.clock_gettime(time.CLOCK_BOOTTIME)
 
 
 class OwnCheck:
@@ -98,6 +110,7 @@ class OwnCheck:
         self._seen_running = False
         self._read_before = 0
         self._other_threads: list[int] = []
+        self._looked_at = 0.0  # for its thread, in seconds since boot
 
     def begin(self) -> None:
         name, now = self.array.name, md.read_array(self.array.name)
@@ -128,17 +141,23 @@ class OwnCheck:
         except OSError:
             put_back(name, self._entry, self._journal)
             raise
+        self._looked_at = _since_boot()
         _wait_until(self._found_thread)
 
     def _found_thread(self) -> bool:
+        last_look, self._looked_at = self._looked_at, _since_boot()
         threads = self._new_threads()
         if len(threads) == 1:
-            self._entry = replace(self._entry, thread=threads[0])
-            try:
-                self._journal.put_check(self._entry)
-            except OSError:
-                return True  # the entry without the thread still lets the check be undone
-        return bool(threads) or md.attribute(self.array.name, "sync_action") != "check"
+            is_late = md.thread_start(threads[0]) > last_look + _LONGEST_BLIND_SECONDS
+            self._note_thread(_GONE if is_late else threads[0])
+        elif not threads and md.attribute(self.array.name, "sync_action") != "check":
+            self._note_thread(_GONE)
+        return bool(threads) or self._entry.thread is not None
+
+    def _note_thread(self, thread: int) -> None:
+        self._entry = replace(self._entry, thread=thread)
+        with suppress(OSError):  # the entry without the thread still lets the check be undone
+            self._journal.put_check(self._entry)
 
     def progress(self, mdstat: str) -> CheckReport | None:
         """None once the check is no longer running as ours."""

@@ -64,7 +64,9 @@ def _undo_check(array: Array, entry: CheckEntry, journal: Journal, result: Undon
     if check.put_back(array.name, entry, journal):
         result.restored.append(f"{array.name}: sync_min is no longer diskguard's")
     else:
-        result.postponed.append(f"{array.name}: md refuses to reset sync_min until its rebuild has ended")
+        result.postponed.append(
+            f"{array.name}: md refuses to reset sync_min until its present work has ended"
+        )
 
 
 def _undo_flag(array: Array, member: Member, entry: FlagEntry, journal: Journal, result: Undone) -> None:

@@ -13,6 +13,7 @@ _RUNNING = ("clean", "active", "active-idle", "write-pending")
 _FLEETING = re.compile(r"^ +bitmap:.*|\[[=>.]+\]|= *[\d.]+%.*", re.MULTILINE)
 _BAD_BLOCKS = re.compile(r"^([0-9]{1,20}) ([0-9]{1,10})$", re.MULTILINE)
 _PAGE = os.sysconf("SC_PAGE_SIZE")
+_TICKS_A_SECOND = os.sysconf("SC_CLK_TCK")
 _SHORT_NAME = 15  # all that /proc shows of a kernel thread's name before Linux 5.17
 
 # The first kernels in which `idle` cannot deadlock with a write that waits for the superblocks.
@@ -167,6 +168,12 @@ def is_sync_thread(name: str, pid: int) -> bool:
     if thread is None or thread[0] not in (whole, whole[:_SHORT_NAME]):
         return False
     return thread[0].startswith(f"{name}_re") or pid in sync_threads(name)
+
+
+def thread_start(pid: int) -> float:
+    """In seconds since boot, or 0 if it is gone."""
+    thread = _kernel_thread(pid)
+    return thread[1] / _TICKS_A_SECOND if thread else 0.0
 
 
 def _kernel_thread(pid: int) -> tuple[str, int] | None:
