@@ -14,7 +14,7 @@ SETTLE_SECONDS = 20
 SCRAPES = 10
 # Started by hand, since Debian's unit for smartd refuses to run in a virtual machine.
 PEERS = {
-    "peer-hd-idle": "-p Type=forking hd-idle -i 600",
+    "peer-hd-idle": "-p Type=forking -p GuessMainPID=no hd-idle -i 600",  # it forks twice
     "peer-smartd": "smartd -n -q never",  # or it exits where it finds no disk that it can watch
     "peer-node-exporter": "prometheus-node-exporter --web.listen-address=127.0.0.1:9100",
 }
@@ -39,7 +39,8 @@ def cpu_milliseconds(guest: Guest, unit: str) -> float:
 
 
 def resident_mib(guest: Guest, unit: str) -> float:
-    line = guest.run(f"grep VmRSS /proc/$(systemctl show --value -p MainPID {unit})/status")
+    oldest = min(map(int, guest.run(f"cat /sys/fs/cgroup/system.slice/{unit}.service/cgroup.procs").split()))
+    line = guest.run(f"grep VmRSS /proc/{oldest}/status")
     return int(line.split()[1]) / 1024
 
 

@@ -54,9 +54,10 @@ def main() -> None:
         mirror = guest.mirror(*drives[4:], name="md1", bitmap="none")
         guest.run("mknod /dev/unwatched b 9 1")
 
-        guest.run(f"systemd-run -q -u peer -p Type=forking hd-idle -i {IDLE_SECONDS}")
+        # Not as a unit: it forks twice, and systemd may take the middle process for the daemon.
+        guest.run(f"hd-idle -i {IDLE_SECONDS}; sleep 2; pidof hd-idle")
         waits = {"hd-idle": rounds(guest, raid5, mirror, HD_IDLE_ROUNDS)}
-        guest.run("systemctl stop peer")
+        guest.run("pkill -x hd-idle")
         guest.run("".join(f"dd if={drive} of=/dev/null count=1 iflag=direct & " for drive in drives) + "wait")
         guest.service.start(
             control=True, scope="all", policy="timeout", timeout=f"{IDLE_SECONDS}s", scrub={"enabled": False}
