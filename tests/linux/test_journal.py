@@ -107,8 +107,9 @@ def test_a_flag_on_an_array_that_is_gone_is_forgotten_only_at_the_operators_word
 
 def test_a_flag_on_a_disk_that_has_left_its_array_can_be_forgotten(machine):
     steer(machine)
+    machine.set("md0", degraded=1, **{"dev-sdb/state": "faulty,write_mostly"})
+    assert list(restore("--forget-absent")) == ["postponed"]
     machine.remove_member("md0", "sdb")
-    machine.set("md0", degraded=1)
     assert (list(restore("--forget-absent")), restore()) == (["forgotten"], {})
 
 

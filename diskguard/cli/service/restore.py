@@ -14,7 +14,7 @@ from diskguard.errors import InputError
 
 @click.command()
 @click.option(
-    "--forget-absent", is_flag=True, help="Give up the flags on arrays and disks that are gone for good."
+    "--forget-absent", is_flag=True, help="Give up our flags on all stopped arrays and removed members."
 )
 @config_option
 @json_option

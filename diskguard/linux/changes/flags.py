@@ -75,10 +75,12 @@ def _claim_by_count(
 
 
 def could_be_held(array: Array, entry: FlagEntry) -> bool:
-    """Whether a working member may have this flag. One with no serial may have any name."""
-    working = [member for member in array.members if not member.faulty]
+    """Whether any member may have this flag. A failed one can be added again, and brings it back."""
     by_name = any(map(_KERNEL_NAME.fullmatch, entry.disks))
-    return any(member.disks == entry.disks or (by_name and member.write_mostly) for member in working)
+    return any(
+        member.disks == entry.disks or (member.write_mostly and (by_name or not member.disks))
+        for member in array.members
+    )
 
 
 def _is_settled(array: Array) -> bool:
