@@ -94,9 +94,8 @@ class Daemon:
             if self.session.controller.needs_quick_polls:
                 interval = min(interval, CHECK_POLL)
             wait = self._polled_at + interval - time.monotonic()
-            if select.select([signals], [], [], max(_LEAST_PAUSE, min(wait, self._notifier.ping_interval)))[
-                0
-            ]:
+            pause = max(_LEAST_PAUSE, min(wait, self._notifier.ping_interval))
+            if select.select([signals], [], [], pause)[0]:
                 if set(signals.recv(64)) != {signal.SIGHUP}:
                     return
                 self._reload()
