@@ -1,11 +1,14 @@
 """Lists what users and programs can rely on, one item a line.
 
-To hold another release, check it out, and run this module with that package first on the path.
+The first release's lists lie here, and what each later one added in a folder named after its commit.
+To hold another release, check it out, and run this module with that folder as its argument.
 """
 
 import ast
 import inspect
 import json
+import re
+import sys
 from importlib import import_module
 from pathlib import Path
 
@@ -31,11 +34,23 @@ REPORTS = (
     "config show",
     "replay RECORDING",
     "replay RECORDING --compare",
+    "health",
+    "selftest status",
+    "history sda",
+    "explain hot",
+    "ack sda",
 )
 
 
 def listed(name):
-    return (HERE / f"{name}.txt").read_text().splitlines()
+    return [line for path in sorted(HERE.rglob(f"{name}.txt")) for line in path.read_text().splitlines()]
+
+
+def hold(folder, name, lines):
+    """Writes the lines that no earlier release has."""
+    (folder / f"{name}.txt").unlink(missing_ok=True)
+    known = set(listed(name))
+    (folder / f"{name}.txt").write_text("".join(f"{x}\n" for x in dict.fromkeys(lines) if x not in known))
 
 
 def flags(command=main.diskguard, path="diskguard"):
@@ -90,6 +105,13 @@ def metrics(text):
 def codes():
     yield from (f"reason {code}" for code in import_module("diskguard.policy.reasons").REASONS)
     yield from (f"doctor {code}" for code in import_module("diskguard.linux.doctor.findings").CODES)
+    explained = import_module("diskguard.cli.text.glossary").explanations()
+    yield from (f"explain {each.kind} {each.code}" for each in explained)
+
+
+def alerts():
+    rules = (HERE.parents[1] / "etc/prometheus/diskguard.rules.yml").read_text()
+    yield from re.findall(r"alert: (\w+)", rules)
 
 
 def parameters(value):
@@ -132,5 +154,5 @@ def _defined(tree):
 
 
 if __name__ == "__main__":
-    for kind in (flags, config_keys, codes, names):
-        (HERE / f"{kind.__name__}.txt").write_text("".join(f"{line}\n" for line in kind()))
+    for kind in (flags, config_keys, codes, alerts, names):
+        hold(Path(sys.argv[1]), kind.__name__, kind())

@@ -27,6 +27,8 @@ def assert_holds(opened, stored, path=""):
     if isinstance(opened, msgspec.Struct):
         fields = msgspec.structs.asdict(opened)
         opened = fields if isinstance(stored, dict) else list(fields.values())[: len(stored)]
+    if isinstance(opened, bytearray):
+        opened = msgspec.to_builtins(opened)
     if isinstance(stored, dict):
         opened = {str(key): value for key, value in opened.items()}
         for key, value in stored.items():
@@ -103,3 +105,9 @@ def test_recording():
 def test_a_config_with_every_key_at_its_default():
     config = load_config(HERE / "defaults.yaml")
     assert (config.control, config.scope, config.cycles_per_day) == (False, "mirrors", 24)
+
+
+def test_block_trace():
+    trace = open_history([str(HERE / "blocks.csv")])
+    moved = [interval.activity["md0"] for interval in trace.intervals if "md0" in interval.activity]
+    assert (sum(each.reads for each in moved), sum(each.writes for each in moved)) == (2, 1)

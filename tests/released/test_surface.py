@@ -1,4 +1,4 @@
-"""All that release 46340e9 offered is still there. The lists were made from its code; never shorten them."""
+"""All that each release offered is still there. The lists were made from its code; never shorten them."""
 
 from importlib import import_module
 
@@ -27,22 +27,23 @@ def released_names():
             yield home, name, f"{module}.{name}", parameters
 
 
-@pytest.mark.parametrize("kind", ["flags", "config_keys", "codes"])
-def test_every_flag_config_key_and_code(kind):
+@pytest.mark.parametrize("kind", ["flags", "config_keys", "codes", "alerts"])
+def test_every_flag_config_key_code_and_alert(kind):
     assert_none(lost(kind, getattr(surface, kind)()))
 
 
 def test_every_metric_with_its_type_and_labels():
+    golden = (surface.HERE.parent / "daemon/metrics.prom").read_text()  # another test holds it to the code
     status = daemon_status(disks=[disk_status("sda"), disk_status("sdb")])
-    assert_none(lost("metrics", surface.metrics(render(status).decode())))
+    assert_none(lost("metrics", [*surface.metrics(render(status).decode()), *surface.metrics(golden)]))
 
 
 def test_every_json_key(away_from_this_machine, tmp_path, monkeypatch):
     machine, drives = Machine(away_from_this_machine), Drives(tmp_path / "drives", monkeypatch)
     machine.mirror()
     machine.set("md0", sync_min=8)  # for the doctor to find
-    for name in ("sda", "sdb"):
-        drives.add(name)
+    drives.add("sda", rows=[(187, "Reported_Uncorrect", "Old_age", "-", 3)])
+    drives.add("sdb")
     daemon = RunningDaemon(machine.root)
     try:
         daemon.start().wait_for("sda", power="standby")
