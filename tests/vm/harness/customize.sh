@@ -22,7 +22,7 @@ systemctl enable test-agent.service
 # Nothing may touch the disks, or take the emulated processor, unless a test asks for it.
 systemctl disable smartmontools.service prometheus-node-exporter.service hd-idle.service e2scrub_reap.service
 for unit in postfix cron sysstat zfs-fuse iscsid open-iscsi lvm2-monitor blk-availability nvmf-autoconnect \
-    nvmefc-boot-connections; do
+    nvmefc-boot-connections smbd nmbd samba-ad-dc; do
     systemctl disable $unit.service || true
 done
 find /etc/systemd/system -name '*.timer' -type l -delete

@@ -19,7 +19,9 @@ _PACKAGES = """
     systemd-sysv udev dbus kmod procps sudo zstd make python3-venv curl jq man-db bash-completion strace
     hdparm smartmontools sg3-utils nvme-cli fdisk fio sysstat blktrace open-iscsi socat iproute2 libfaketime
     mdadm dmsetup lvm2 cryptsetup bcache-tools e2fsprogs xfsprogs btrfs-progs zfs-fuse mergerfs snapraid
-    hd-idle prometheus-node-exporter cron postfix bsd-mailx
+    hd-idle prometheus-node-exporter cron postfix bsd-mailx samba smbclient
+    grub2-common grub-pc-bin grub-efi-amd64-bin efibootmgr dosfstools gdisk
+    attr acl libcap2-bin thin-provisioning-tools
 """
 _UNUSED_MODULES = ("sound", "net/*", "drivers/gpu", "drivers/net", "drivers/media", "drivers/infiniband")
 # The root disk needs none of these, and they would slow every boot.
