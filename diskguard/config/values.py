@@ -18,6 +18,10 @@ MAX_ITEMS = 100
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _HOURS = re.compile(r"(\d\d?):([0-5]\d)\s*[-\u2013]\s*(\d\d?):([0-5]\d)")
 _SHELL_OPERATORS = {"|", "||", "&", "&&", ";", ">", ">>", "<", "2>&1"}
+_FAIL_TYPES = (
+    *("Health", "Usage", "SelfTest", "ErrorCount", "CurrentPendingSector", "OfflineUncorrectableSector"),
+    *("Temperature", "FailedHealthCheck", "FailedReadSmartData", "FailedOpenDevice"),
+)
 _LARGEST = 1e18  # keeps sums finite, and whole numbers within 64 bits
 
 
@@ -41,6 +45,13 @@ def parse_address(text: str) -> str:
     return text
 
 
+def _parse_fail_type(text: str) -> str:
+    for name in _FAIL_TYPES:
+        if name.lower() == text.lower():
+            return name
+    raise ValueError(f"{text!r} is not one of smartd's types: {', '.join(_FAIL_TYPES)}")
+
+
 def _write_duration(seconds: float) -> str:
     for size, name in ((365 * DAY, "y"), (DAY, "d"), (3600, "h"), (60, "m")):
         if seconds and seconds % size == 0:
@@ -62,6 +73,8 @@ _UNITS = {
     "path": _Unit(_parse_path, str),
     "url": _Unit(parse_url, str),
     "address": _Unit(parse_address, str),
+    "fail_type": _Unit(_parse_fail_type, str),
+    "name": _Unit(lambda text: _checked_text(text), str),
 }
 
 
