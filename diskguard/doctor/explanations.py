@@ -86,7 +86,7 @@ EXPLANATIONS: dict[str, tuple[str, str]] = {
     ),
     "recovery_outlasts_timeout": (
         "The drive's error recovery (SCT ERC) can take longer than the kernel waits.",
-        "Limit it to 7 s, or else raise the kernel's timeout to 180 s. The finding gives a udev rule.",
+        "Limit it to 7 s, or else raise the kernel's timeout to 180 s. `diskguard setup` can do that.",
     ),
     "smart_unreadable": (
         "A disk's SMART is switched off, is not passed on by its enclosure, or fails to read.",

@@ -228,6 +228,7 @@ def _disk(group: Group, state: DiskState, gate: Gate) -> DiskStatus:
         mounts=tuple(dict.fromkeys(mount for volume in volumes for mount in volume.mounts)),
         reads=state.usage.reads,
         writes=state.usage.writes,
+        sleep_barred=state.never_sleeps or group.trouble,
     )
 
 

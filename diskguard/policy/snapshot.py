@@ -77,6 +77,7 @@ class DiskStatus(Struct, frozen=True, kw_only=True):
     mounts: tuple[str, ...] = ()
     reads: int = 0  # users' requests since the daemon started
     writes: int = 0
+    sleep_barred: str | None = None  # the reason code of what rules out stopping it, however idle it gets
 
     @property
     def has_motor(self) -> bool:
