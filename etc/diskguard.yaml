@@ -31,6 +31,11 @@ notify:
   # smartd's arguments and SMARTD_* variables.
   #exec: []
 
+  # To run it only when smartd would, list smartd's types, like [Health], and
+  # perhaps the disks' ids. Mail is then sent as well.
+  #exec_only: []
+  #exec_disks: []
+
   # Any URLs that Apprise speaks, like ["ntfys://ntfy.example.org/disks"] or
   # ["jsons://example.org/hook"].
   #urls: []

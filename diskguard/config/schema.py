@@ -29,6 +29,8 @@ PresetName = Literal["responsive", "balanced", "frugal"]
 ProbeName = Literal["smartctl", "hdparm", "none"]
 Overrides = dict[str, Any]
 Addresses = Annotated[tuple[str, ...], Meta(extra={"unit": "address"})]
+FailTypes = Annotated[tuple[str, ...], Meta(extra={"unit": "fail_type"})]
+DiskNames = Annotated[tuple[str, ...], Meta(extra={"unit": "name"})]
 SecretUrl = Annotated[str, Meta(extra={"unit": "url"})]
 SecretUrls = Annotated[tuple[str, ...], Meta(extra={"unit": "url"})]
 
@@ -134,6 +136,8 @@ class NotifySettings(Struct, frozen=True, kw_only=True):
     urls_file: AbsolutePath | None = None
     heartbeat: SecretUrl | None = None
     heartbeat_interval: Period = 300.0
+    exec_only: FailTypes = ()  # if set, exec gets just these, and mail is sent as well
+    exec_disks: DiskNames = ()  # with exec_only: just for these disks
 
 
 class Preset(NamedTuple):
