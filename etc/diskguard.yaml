@@ -49,6 +49,20 @@ notify:
   #heartbeat: null
   #heartbeat_interval: 5m
 
+# Checksums of your files, which show silent damage and tell which copy is right.
+seal:
+  # The folders to seal, like [/srv/photos]. With none, sealing is off.
+  #paths: []
+
+  # Names or whole paths to leave out, like ["*.tmp", /srv/photos/cache].
+  #exclude: []
+
+  # Every sealed file is read again within this time.
+  #max_age: 90d
+
+  # The daemon seals a file once it has lain unchanged for this long.
+  #settle: 1h
+
 
 # ---- Disks: here for all, or in a section under arrays or disks ----
 

@@ -140,6 +140,15 @@ class NotifySettings(Struct, frozen=True, kw_only=True):
     exec_disks: DiskNames = ()  # with exec_only: just for these disks
 
 
+class SealSettings(Struct, frozen=True, kw_only=True):
+    """The `seal` section: which files get checksums, and how often they are read again."""
+
+    paths: Annotated[tuple[str, ...], Meta(extra={"unit": "path"})] = ()  # empty means off
+    exclude: Annotated[tuple[str, ...], Meta(extra={"unit": "pattern"})] = ()
+    max_age: Period = 90 * DAY
+    settle: Duration = 3600.0  # how long a file must lie unchanged before the daemon seals it
+
+
 class Preset(NamedTuple):
     """A named trade between saving and waiting. A key that the operator wrote wins over its preset."""
 
@@ -183,6 +192,7 @@ class Config(ArraySettings, frozen=True, kw_only=True):
     disks: dict[str, Overrides] = {}
     preset: PresetName | None = None  # its values are already in the fields above
     notify: NotifySettings = NotifySettings()
+    seal: SealSettings = SealSettings()
 
     def for_array(self, array: Array) -> ArraySettings:
         settings: ArraySettings = self
