@@ -22,6 +22,14 @@ class FlagEntry(Struct, frozen=True, order=True):
     disks: tuple[str, ...]  # ids: the member may come back under another name
 
 
+class LiftedEntry(Struct, frozen=True, order=True):
+    """An operator's write-mostly flag that diskguard cleared to read that member, and must set again."""
+
+    array: str  # UUID
+    disks: tuple[str, ...]  # ids; empty if they have no serial, and then the slot names the member
+    slot: int
+
+
 class CheckEntry(Struct, frozen=True):
     """A check that diskguard started: how to know it again, and the sync_min to put back."""
 
@@ -35,6 +43,7 @@ class _Entries(Struct):
     flags: list[FlagEntry] = []
     checks: list[CheckEntry] = []
     state_dir: str = ""
+    lifted: list[LiftedEntry] = []
 
 
 def _in_memory() -> Store[_Entries]:
@@ -62,17 +71,19 @@ class Journal:
         entries = recent or stored or _Entries()
         # Replaced whole, never changed, so that any thread may read them.
         self.flags = frozenset(entries.flags)
+        self.lifted = frozenset(entries.lifted)
         self.checks = {entry.array: entry for entry in entries.checks}
         # None calls for a save, so that a damaged copy is replaced.
         self._stored_flags = None if self.damage else frozenset(stored.flags if stored else ())
+        self._stored_lifted = frozenset(stored.lifted if stored else ())
 
     @property
     def unsaved(self) -> bool:
-        return self.flags != self._stored_flags and not self.read_only
+        return (self.flags, self.lifted) != (self._stored_flags, self._stored_lifted) and not self.read_only
 
     def add_flag(self, entry: FlagEntry) -> None:
         with self._disk_lock:
-            self._store(self.flags | {entry})
+            self._store(self.flags | {entry}, self.lifted)
             with self._lock:
                 self._publish(self.flags | {entry}, self.checks)
 
@@ -80,6 +91,20 @@ class Journal:
         """The copy on disk follows at the next `save`."""
         with self._lock:
             self.flags -= {entry}
+            with suppress(OSError):
+                self._publish(self.flags, self.checks)
+
+    def add_lifted(self, entry: LiftedEntry) -> None:
+        with self._disk_lock:
+            self._store(self.flags, self.lifted | {entry})
+            with self._lock:
+                self.lifted |= {entry}
+                self._publish(self.flags, self.checks)
+
+    def drop_lifted(self, entry: LiftedEntry) -> None:
+        """The copy on disk follows at the next `save`."""
+        with self._lock:
+            self.lifted -= {entry}
             with suppress(OSError):
                 self._publish(self.flags, self.checks)
 
@@ -96,16 +121,16 @@ class Journal:
     def save(self) -> None:
         with self._disk_lock:
             if self.unsaved:
-                self._store(self.flags)
+                self._store(self.flags, self.lifted)
 
-    def _store(self, flags: frozenset[FlagEntry]) -> None:
-        data = self._disk.encode(_Entries(sorted(flags)))
+    def _store(self, flags: frozenset[FlagEntry], lifted: frozenset[LiftedEntry]) -> None:
+        data = self._disk.encode(_Entries(sorted(flags), lifted=sorted(lifted)))
         # Twice, so that the previous copy is as good as the newest.
         self._disk.write(data)
         self._disk.write(data)
-        self._stored_flags = flags
+        self._stored_flags, self._stored_lifted = flags, lifted
 
     def _publish(self, flags: frozenset[FlagEntry], checks: dict[str, CheckEntry]) -> None:
-        entries = _Entries(sorted(flags), list(checks.values()), str(self.state_dir))
+        entries = _Entries(sorted(flags), list(checks.values()), str(self.state_dir), sorted(self.lifted))
         self._memory.write(self._memory.encode(entries))
         self.flags, self.checks = flags, checks

@@ -6,8 +6,8 @@ from functools import partial
 from msgspec import Struct
 
 from diskguard.facts.topology import Array, Member, Topology
-from diskguard.linux.changes import check, flags
-from diskguard.linux.changes.journal import CheckEntry, FlagEntry, Journal
+from diskguard.linux.changes import check, flags, reading
+from diskguard.linux.changes.journal import CheckEntry, FlagEntry, Journal, LiftedEntry
 from diskguard.linux.topology import discover
 
 
@@ -26,7 +26,7 @@ def undo(journal: Journal, forget_absent: bool = False) -> Undone:
     `forget_absent` gives up the flags of arrays that are not running, and of disks that have left theirs.
     """
     result = Undone()
-    topology = discover() if journal.flags or journal.checks else Topology()
+    topology = discover() if journal.flags or journal.lifted or journal.checks else Topology()
     arrays = {array.uuid: array for array in topology.arrays}
     steps: list[tuple[str, Callable[[], None]]] = []
     for uuid, entry in journal.checks.items():
@@ -50,6 +50,13 @@ def undo(journal: Journal, forget_absent: bool = False) -> Undone:
             result.forgotten.append(_waiting(array, flag))
         else:
             result.postponed.append(_waiting(array, flag))
+    for lifted in sorted(journal.lifted):
+        steps.append(
+            (
+                lifted.array,
+                partial(_undo_lifted, arrays.get(lifted.array), lifted, journal, result, forget_absent),
+            )
+        )
     for name, step in [*steps, (str(journal.state_dir), journal.save)]:
         try:
             step()
@@ -72,6 +79,22 @@ def _undo_check(array: Array, entry: CheckEntry, journal: Journal, result: Undon
 def _undo_flag(array: Array, member: Member, entry: FlagEntry, journal: Journal, result: Undone) -> None:
     if flags.clear_flag(array, member, journal, entry):
         result.restored.append(f"{array.name}: cleared write-mostly on {member.name}")
+
+
+def _undo_lifted(
+    array: Array | None, entry: LiftedEntry, journal: Journal, result: Undone, forget_absent: bool
+) -> None:
+    member = reading.put_back(array, entry, journal) if array else None
+    waiting = (
+        f"your write-mostly flag on slot {entry.slot} of array {entry.array}: that member is not working"
+    )
+    if array and member:
+        result.restored.append(f"{array.name}: set your write-mostly flag on {member.name} again")
+    elif entry in journal.lifted and forget_absent:
+        journal.drop_lifted(entry)
+        result.forgotten.append(waiting)
+    elif entry in journal.lifted:
+        result.postponed.append(waiting)
 
 
 def _waiting(array: Array | None, flag: FlagEntry) -> str:
