@@ -5,10 +5,8 @@ a change to the installer or the dependencies repeats only that. Every later gue
 gets the working tree's Python files, units and config on top.
 """
 
-import compileall
 import functools
 import io
-import os
 import shutil
 import tarfile
 import tempfile
@@ -19,7 +17,15 @@ from pathlib import Path
 
 from tests.vm.harness.cache import cached
 from tests.vm.harness.guest import Guest
-from tests.vm.harness.image import CHECKOUT, HERE, KERNELS, SITE_PACKAGES, base_image, python_packages
+from tests.vm.harness.image import (
+    CHECKOUT,
+    DEBIAN,
+    HERE,
+    SITE_PACKAGES,
+    base_image,
+    compile_for_guest,
+    python_packages,
+)
 from tests.vm.harness.iscsi import LOG_IN
 from tests.vm.harness.qemu import Hardware, create_disks
 
@@ -44,11 +50,8 @@ _SOURCES = (
 
 @contextmanager
 def running_guest(cpus: int = 1) -> Iterator[Guest]:
-    """DISKGUARD_VM_KERNEL chooses the kernel."""
-    kernel = os.environ.get("DISKGUARD_VM_KERNEL", "6.1")
-    if kernel not in KERNELS:
-        raise ValueError(f"DISKGUARD_VM_KERNEL is {kernel!r}; choose from {', '.join(KERNELS)}")
-    hardware = Hardware(base_image(), kernel, cpus)
+    """DISKGUARD_VM_DEBIAN chooses the release, 12 or 13."""
+    hardware = Hardware(base_image(), DEBIAN.kernel, cpus)
     saved = _installed(hardware)
     with tempfile.TemporaryDirectory(prefix="diskguard-guest-") as folder:
         create_disks(Path(folder), saved / "root.qcow2")
@@ -68,16 +71,17 @@ def _bring_up_to_date(guest: Guest) -> None:
         date -s @{time.time()}
         mkdir /run/new; cd /run/new; tar -x
         rm -r {SITE_PACKAGES}/diskguard; mv diskguard {SITE_PACKAGES}
+        [ -d {SITE_PACKAGES}/diskguard/__pycache__ ] || python3 -m compileall -q {SITE_PACKAGES}
         tee /etc/diskguard.yaml <diskguard.yaml >/opt/diskguard/diskguard.yaml
         if ! diff -r systemd {_UNITS}; then rm -r {_UNITS}; mv systemd {_UNITS}; systemctl daemon-reload; fi
         rm -r /run/new; sync
     """
-    guest.run(script, stdin=_working_tree())
+    guest.run(script, timeout=900, stdin=_working_tree())
 
 
 @functools.cache
 def _booted(hardware: Hardware) -> Path:
-    prepare = f"modprobe -a {_MODULES}\n{LOG_IN}"
+    prepare = f"modprobe -a {_MODULES}{' zfs' if DEBIAN.has_zfs_module else ''}\n{LOG_IN}"
 
     def build(folder: Path) -> None:
         with _saved_in(folder, hardware, hardware.image / "root.img") as guest:
@@ -124,7 +128,7 @@ def _working_tree() -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         package = Path(folder) / "diskguard"
         shutil.copytree(CHECKOUT / "diskguard", package, ignore=shutil.ignore_patterns("__pycache__"))
-        compileall.compile_dir(package, quiet=2)
+        compile_for_guest(package)
         shutil.copytree(CHECKOUT / "systemd", Path(folder) / "systemd")
         shutil.copy(CHECKOUT / "etc/diskguard.yaml", folder)
         return _archive(Path(folder), ["diskguard", "systemd", "diskguard.yaml"])
