@@ -1,9 +1,14 @@
 """Which disks are decided together, and which of them diskguard may control."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from diskguard.facts.topology import Array, Topology, Volume
+
+
+class _MaybeMirror(Protocol):
+    @property
+    def is_mirror(self) -> bool: ...
 
 
 class Team(NamedTuple):
@@ -17,11 +22,30 @@ class Team(NamedTuple):
     striped: bool = False  # I/O that reaches one disk will soon reach the others
 
 
+def takes_every_disk(scope: str) -> bool:
+    """True if diskguard may control all disks, and false if only those of md mirrors."""
+    return scope == "all"
+
+
+def takes_array(scope: str, array: _MaybeMirror) -> bool:
+    """True if diskguard may control this array, given as an Array or an ArrayStatus."""
+    return array.is_mirror or takes_every_disk(scope)
+
+
+def takes_disk(scope: str, disk_id: str, arrays: Iterable[Array]) -> bool:
+    """True if diskguard may control and self-test this disk."""
+    return takes_every_disk(scope) or any(array.is_mirror and disk_id in array.disk_ids for array in arrays)
+
+
+def heeded_volumes(scope: str, volumes: Iterable[Volume]) -> tuple[Volume, ...]:
+    """Those whose state decides whether their disks may stop. What lies above a mirror does not."""
+    return tuple(volumes) if takes_every_disk(scope) else ()
+
+
 def teams(topology: Topology, scope: str) -> list[Team]:
     """Every disk and array is in exactly one."""
     ties = [array.disk_ids for array in topology.arrays]
-    if scope == "all":
-        ties += [volume.disks for volume in topology.volumes if volume.together]
+    ties += [volume.disks for volume in heeded_volumes(scope, topology.volumes) if volume.together]
     tied: dict[str, tuple[str, ...]] = {}
     for tie in ties:
         joined = tuple(dict.fromkeys(other for disk in tie for other in tied.get(disk, (disk,))))
@@ -46,7 +70,7 @@ def teams(topology: Topology, scope: str) -> list[Team]:
 
 def _team(disks: tuple[str, ...], arrays: list[Array], on_disks: Iterable[Volume], scope: str) -> Team:
     volumes = tuple(dict.fromkeys(on_disks))
-    if scope != "all":
+    if not takes_every_disk(scope):
         return Team(disks, tuple(arrays), volumes, controlled=any(array.is_mirror for array in arrays))
     spread = len(disks) > 1 and any(volume.together for volume in volumes)
     return Team(
