@@ -9,6 +9,7 @@ from diskguard.facts.reasons import Why
 
 Transport = Literal["sata", "sas", "usb", "nvme", "other"]
 VolumeKind = Literal["md", "lvm", "btrfs", "zfs", "plain", "unknown"]
+MemberRole = Literal["data", "log", "cache", "spare"]
 SCSI_MAJORS = (8, *range(65, 72), *range(128, 136))  # in the order in which sd hands them out
 _PARITY = {"raid4": 1, "raid5": 1, "raid6": 2}
 _LEVELS = ("linear", "raid0", "raid1", "raid10", *_PARITY)
@@ -82,6 +83,11 @@ class Array(Struct, frozen=True):
         return self.level == "raid1" and self.raid_disks >= 2
 
     @property
+    def is_container(self) -> bool:
+        """True for IMSM's or DDF's set of disks. It holds no data itself, and is always inactive."""
+        return self.level == "container"
+
+    @property
     def active_members(self) -> tuple[Member, ...]:
         return tuple(member for member in self.members if member.in_sync and not member.faulty)
 
@@ -112,6 +118,8 @@ class Array(Struct, frozen=True):
     @property
     def ill_health(self) -> Why | None:
         """Why it must be left alone for now. A `check` is no ill health."""
+        if self.is_container:
+            return None
         if self.state not in ("clean", "read-auto", "readonly"):
             return Why.ARRAY_INACTIVE
         if self.sync_action in ("recover", "recovery"):
@@ -130,6 +138,28 @@ class Array(Struct, frozen=True):
         return Why.NOT_A_MIRROR if not self.is_mirror or self.external_metadata else self.ill_health
 
 
+class VolumeMember(Struct, frozen=True):
+    """One device of a ZFS pool or a btrfs filesystem, or one leg of an LVM RAID."""
+
+    name: str  # as the volume's own tool shows it
+    disks: tuple[str, ...] = ()  # ids; none if it is gone
+    role: MemberRole = "data"
+    failed: bool = False
+    errors: int = 0  # as the volume's driver counts them
+    error_kinds: str = ""  # such as "2 read, 196 checksum"
+
+
+class RedundancyGroup(Struct, frozen=True):
+    """Members that protect each other, as in a ZFS vdev. The volume is lost with any one group."""
+
+    name: str
+    layout: str
+    working: tuple[tuple[str, ...], ...]  # the ids of the disks beneath each working member
+    width: int  # how many members it has when whole
+    survives: int  # further failures; below 0 if it is lost
+    member_bytes: int = 0
+
+
 class Volume(Struct, frozen=True):
     """Whatever holds data on some disks: an array, a logical volume, a pool or a plain filesystem."""
 
@@ -146,6 +176,13 @@ class Volume(Struct, frozen=True):
     busy: bool = False  # its own scrub, balance or resilver is running
     unsupported: Why | None = None  # why its disks can only be watched
     errors: int = 0  # as its own driver counts them
+    losses: tuple[str, ...] = ()  # the names of the failed or missing members that held data
+    members: tuple[VolumeMember, ...] = ()  # with spares and caches, whose disks are not among `disks`
+    groups: tuple[RedundancyGroup, ...] = ()  # where the layout is known in that detail
+    data_errors: int = 0  # blocks of which no good copy is left
+    needs_scrubs: bool = False  # it is in use, and has a scrub of its own for a timer to start
+    scrubbed_at: float | None = None  # when its last scrub ended, if that was complete and is on record
+    problem: str = ""  # why its health cannot be read
 
 
 class Topology(Struct, frozen=True):

@@ -12,6 +12,7 @@ from diskguard.linux.volumes.md_layout import PARITY_LEVELS, Layout, Span, merge
 _RUNNING = ("clean", "active", "active-idle", "write-pending")
 _FLEETING = re.compile(r"^ +bitmap:.*|\[[=>.]+\]|= *[\d.]+%.*", re.MULTILINE)
 _BAD_BLOCKS = re.compile(r"^([0-9]{1,20}) ([0-9]{1,10})$", re.MULTILINE)
+_CONTAINER = re.compile(r"external:\w+")  # an array in one has external:/md127/0
 _PAGE = os.sysconf("SC_PAGE_SIZE")
 _TICKS_A_SECOND = os.sysconf("SC_CLK_TCK")
 _SHORT_NAME = 15  # all that /proc shows of a kernel thread's name before Linux 5.17
@@ -37,7 +38,8 @@ def read_array(name: str) -> Array:
     """The array as it is this instant. Its members' disks are not filled in."""
     base = folder(name)
     layout, state = read_layout(name), attribute(name, "array_state")
-    level, size = layout.level, sysfs.read_number(base.parent / "size")
+    metadata, size = attribute(name, "metadata_version"), sysfs.read_number(base.parent / "size")
+    level = "container" if _CONTAINER.fullmatch(metadata) and state == "inactive" else layout.level
     sectors = layout.check_sectors or size
     uuid = attribute(name, "uuid")
     entries = [entry for entry in sysfs.names_in(base) if entry.startswith("dev-")]
@@ -54,7 +56,7 @@ def read_array(name: str) -> Array:
         and attribute(name, "resync_start") not in ("none", ""),
         sync_max_set=attribute(name, "sync_max") not in ("max", ""),
         state="clean" if state in _RUNNING else state,
-        external_metadata=attribute(name, "metadata_version").startswith("external"),
+        external_metadata=metadata.startswith("external"),
         capacity=0 if level == "raid1" or size == sectors else size * SECTOR,
         check_is_safe=level not in SAFE_TO_END_SINCE or _kernel_version() >= SAFE_TO_END_SINCE[level],
     )
