@@ -43,6 +43,7 @@ class Model:
     always_claims: Literal["active", "standby"] | None = None  # a bridge that lies to a power check
     has_smart: bool = True
     self_test_hangs: bool = False
+    read_seconds: float = 0  # added to every read, which SMART does not show
 
 
 class Event(NamedTuple):
@@ -162,6 +163,8 @@ class Firmware:
         kind = "write" if data else "read"
         self._note(kind, f"{first}+{count}")
         await self._spin(kind, count * 512)
+        if self.model.read_seconds and not data:
+            await asyncio.sleep(self.model.read_seconds)
         damaged = self._damaged(range(first, first + count))
         with self._image.open("r+b", buffering=0) as file:
             file.seek(first * 512)
@@ -170,8 +173,15 @@ class Firmware:
                 self.unreadable.difference_update(damaged)
                 return b""
             if damaged:
-                raise self._check(_UNREADABLE)
+                raise self._medium_error(damaged[0])
             return file.read(count * 512)
+
+    def _medium_error(self, sector: int) -> Exception:
+        """Its information field names the first sector that cannot be read."""
+        key, code, qualifier = _UNREADABLE
+        if self.model.fixed_sense:
+            return CheckCondition(struct.pack(">BxBIB4xBB4x", 0xF0, key, sector, 10, code, qualifier))
+        return CheckCondition(struct.pack(">4B3xB3BxQ", 0x72, key, code, qualifier, 12, 0, 10, 0x80, sector))
 
     def _damaged(self, span: range) -> list[int]:
         return [sector for sector in sorted(self.unreadable) if sector in span]
