@@ -71,6 +71,7 @@ _UNITS = {
     "power": _Unit(units.parse_power, lambda watts: f"{watts:.12g}W"),
     "energy": _Unit(units.parse_energy, lambda joules: f"{joules:.12g}J"),
     "path": _Unit(_parse_path, str),
+    "pattern": _Unit(str, str),
     "url": _Unit(parse_url, str),
     "address": _Unit(parse_address, str),
     "fail_type": _Unit(_parse_fail_type, str),
@@ -133,7 +134,12 @@ def parse_list(written: str | list[str], kind: inspect.VarTupleType) -> tuple[An
 
 
 def parse_items(written: str | list[str], unit: _Unit) -> tuple[Any, ...]:
-    """URLs or mail addresses. A URL may hold commas, but never one before a space."""
+    """URLs, mail addresses, paths or patterns. A URL may hold commas, but never one before a space."""
+    if unit in (_UNITS["path"], _UNITS["pattern"]):  # these may hold commas and spaces, or be "off"
+        names = [_checked_text(name) for name in ([written] if isinstance(written, str) else written)]
+        if len(names) > MAX_ITEMS:
+            raise ValueError(f"there are more than the limit of {MAX_ITEMS}")
+        return tuple(dict.fromkeys(unit.parse(name) for name in names if name))
     if isinstance(written, str):
         written = re.split(r",?\s+" if "://" in written else r"[,\s]+", written.strip())
     items = [item.strip() for item in written if item.strip()]
