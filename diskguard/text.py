@@ -142,6 +142,14 @@ class TextFile:
         self._encoding = _encoding(self.start)
         self.head = _COLOUR.sub("", "".join(self._decoded(iter([self.start]))))
 
+    def lengthen_head(self) -> None:
+        """Reads on while most of `head` is one unfinished line, such as the heading of a very wide table."""
+        while len(self.head) < 2 * len(self.head.rpartition("\n")[2]) <= 2 * MAX_LINE and (
+            block := self._block()
+        ):
+            self.start += block
+            self.head = _COLOUR.sub("", "".join(self._decoded(iter([self.start]))))
+
     def _block(self) -> bytes:
         import lzma
         import zlib

@@ -1,6 +1,7 @@
 """Opens files, puts them in order of time, and reads them as one recording."""
 
 import sys
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
@@ -16,6 +17,8 @@ from diskguard.replay.recording import Recording
 from diskguard.text import TextFile, open_text
 
 _READ_AHEAD = 1000  # intervals; traces and `iostat -z` name a device only once it is used
+# With samples this far apart, reading costs little beside replaying.
+_COARSE_STEP = 240.0
 
 # Hears how much is done and how much there is in all, if that is known.
 Progress = Callable[[float, float | None], None]
@@ -125,6 +128,15 @@ def open_history(
     options = options or Options()
     if len(paths) > 1 and _can_reread(paths):
         paths, options = _oldest_first(paths, options)
-    context, on_read = Context(options), byte_counter(paths, progress)
-    alone = len(paths) == 1
+    recording = _open(paths, options, byte_counter(paths, progress))
+    intervals = iter(recording.intervals)
+    first = list(islice(intervals, _READ_AHEAD))
+    if first[-1].end - first[0].start >= _READ_AHEAD * _COARSE_STEP and _can_reread(paths):
+        # A history that is too long, or has a mistake near its end, is refused before a long replay.
+        deque(_open(paths, options).intervals, maxlen=0)
+    return replace(recording, intervals=chain(first, intervals))
+
+
+def _open(paths: Sequence[str], options: Options, on_read: Callable[[int], None] | None = None) -> Recording:
+    context, alone = Context(options), len(paths) == 1
     return as_recording(((name_of(path), _spans(path, context, on_read, alone)) for path in paths), context)

@@ -111,6 +111,7 @@ def _from_row(line: int, delimiter: str | None, cells: list[str], first: bool) -
 def find_layout(file: TextFile) -> Layout:
     """Passes over titles and comments."""
     unknown: tuple[int, str] | None = None  # the last line that may have been a heading
+    file.lengthen_head()
     for number, line in enumerate(file.head.split("\n")[:100], start=1):
         for delimiter in _DELIMITERS:
             try:

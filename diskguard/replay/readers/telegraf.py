@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from diskguard.replay.readers import series, table
 from diskguard.replay.readers.cells import amount, is_comment, split
 from diskguard.replay.readers.context import Context, Span
-from diskguard.replay.readers.headings import DEVICE_NAME, Measure, values_of
+from diskguard.replay.readers.headings import DEVICE_NAME, Measure, values_of, words_of
 from diskguard.replay.readers.series import BUSY, READ_BYTES, READS, WRITE_BYTES, WRITES, Kind, Reading
 from diskguard.text import TextFile
 
@@ -25,14 +25,22 @@ def _cells(line: str) -> tuple[list[str], str]:
     return (split(line, found[1]), found[1]) if found and not is_comment(line) else ([], ",")
 
 
+def _heading(cells: list[str]) -> list[str]:
+    """The columns' names as Telegraf spells them, or nothing if these cells are no heading of diskio."""
+    if "".join(cells[1:2]).lower().startswith("diskio"):
+        return []
+    names = [re.sub(r"^(tag|field)_", "", "_".join(words_of(cell))) for cell in cells]
+    return names if {"write_bytes", "read_bytes", "bytes_written", "writes"} & set(names) else []
+
+
 def _in_rows(file: TextFile, context: Context) -> Iterator[Reading]:
     name_at, host, widths = None, None, dict[str, int]()
     for number, line in file.lines():
         try:
             cells, delimiter = _cells(line)
             if not "".join(cells[1:2]).lower().startswith("diskio"):
-                names = [name.removeprefix("tag_") for name in cells]
-                name_at = names.index("name") - 2 if "name" in names and "write_bytes" in line else name_at
+                names = _heading(cells)
+                name_at = names.index("name") - 2 if "name" in names else name_at
                 continue
             last_tag = max(at for at, cell in enumerate(cells) if not _NUMBER.fullmatch(cell))
             count = min(len(cells) - last_tag - 1, 14)
@@ -92,8 +100,9 @@ def _by_field(file: TextFile, context: Context) -> list[Reading]:
 
 def read(file: TextFile, context: Context) -> Iterator[Span]:
     """The I/O between successive totals. A file in neither form goes to the table reader."""
-    headings = (re.findall(r"\w+", line) for line in file.head.split("\n") if "write_bytes" in line)
-    names = tuple(name.removeprefix("field_") for name in next(headings, _LAST))
+    lines = (line for line in file.head.split("\n") if "writ" in line.lower())
+    headings = (_heading(re.split(r"[,;\t|]", line.rstrip(",;\t| "))) for line in lines)
+    names = tuple(next(filter(None, headings), _LAST))
     if re.search(r"\b_field\b", file.head):
         context.format = context.format or "Telegraf CSV"
         # A query may have turned the totals into rates, so the values must show what they are.
