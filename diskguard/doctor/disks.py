@@ -165,7 +165,8 @@ def _ask_disk(machine: Machine, disk: Disk) -> Iterator[Finding | Unchecked]:
 def _judge(machine: Machine, disk: Disk, reading: SmartReading) -> Iterator[Finding]:
     if reading.passed is None and not reading.failing:
         yield _unreadable(disk, "SMART gives some values, but no verdict")
-    yield from firmware.check(disk, machine.settings(disk), reading, disk in machine.disks)
+    redundant = any(array.is_redundant and disk.id in array.disk_ids for array in machine.topology.arrays)
+    yield from firmware.check(disk, machine.settings(disk), reading, disk in machine.disks, redundant)
 
 
 def _unchecked(disk: Disk, why: str) -> Unchecked:
