@@ -27,6 +27,8 @@ class Counters(NamedTuple):
     write_sectors: int
     busy_ms: int
     in_flight: int
+    read_ms: int = 0  # that requests waited, summed
+    write_ms: int = 0
 
 
 def _counters(line: str, cells: list[str]) -> Counters:
@@ -36,7 +38,7 @@ def _counters(line: str, cells: list[str]) -> Counters:
         raise BadLine(line, f"expected 14, 18 or 20 fields, found {count}")
     try:
         if count == 7:  # a partition, before Linux 2.6.25
-            values = (int(cells[3]), int(cells[4]), int(cells[5]), int(cells[6]), 0, 0)
+            values = (int(cells[3]), int(cells[4]), int(cells[5]), int(cells[6]), 0, 0, 0, 0)
         else:
             writes = int(cells[7])
             if count >= 18 and cells[14] != "0":  # Linux 4.18 added discards
@@ -44,7 +46,17 @@ def _counters(line: str, cells: list[str]) -> Counters:
             if count >= 20 and cells[18] != "0":  # Linux 5.5 added flushes
                 writes += int(cells[18])
             in_flight = int(cells[11]) if cells[11] != "0" else 0
-            values = (int(cells[3]), int(cells[5]), writes, int(cells[9]), int(cells[12]), in_flight)
+            reads, read_ms, write_ms = int(cells[3]), int(cells[6]), int(cells[10])
+            values = (
+                reads,
+                int(cells[5]),
+                writes,
+                int(cells[9]),
+                int(cells[12]),
+                in_flight,
+                read_ms,
+                write_ms,
+            )
     except ValueError:
         raise BadLine(line, "a counter is not a whole number") from None
     if not 0 <= values[0] | values[1] | values[2] | values[3] | values[4] | abs(values[5]) < _MAX_COUNTER:
