@@ -81,15 +81,36 @@ def _disk(target: str | None, controller: Controller) -> DiskState:
 
 
 def _acknowledge(target: str | None, controller: Controller) -> Answer:
-    """A kernel name may have passed to another disk, so one that is present comes first."""
-    if not any(names_disk(target or "", state.disk) for state in controller.disks.values()):
-        for key, gone in controller.alarms.missing.items():
-            if target and target in (key, gone.serial, gone.name, f"/dev/{gone.name}"):
-                controller.alarms.forget(key)
-                return {"device": gone.name, "accepted": ["it is missing"], "remaining": []}
-    state = _disk(target, controller)
-    accepted = [symptom.text for symptom in controller.acknowledge(state)]
-    return {"device": state.disk.name, "accepted": accepted, "remaining": [s.text for s in state.health.news]}
+    name, ids = _subject(target or "", controller)
+    accepted = [concern.text for concern in controller.accept(ids)]
+    remaining = [each.text for each in controller.concerns() if each.id in ids and not each.accepted]
+    return {"device": name, "accepted": accepted, "remaining": remaining}
+
+
+def _subject(target: str, controller: Controller) -> tuple[str, set[str]]:
+    """The name of what `ack` means, and the ids of its concerns.
+
+    A kernel name may have passed to another disk, so one that is present comes first.
+    """
+    concerns, topology = controller.concerns(), controller.topology
+    if target == "diskguard":
+        return target, {each.id for each in concerns if each.kind == "daemon"}
+    present = [
+        *((disk.name, disk.id) for disk in topology.disks if names_disk(target, disk)),
+        *((array.name, array.uuid) for array in topology.arrays if names_array(target, array)),
+        *((each.name, each.id) for each in topology.volumes if target in (each.name, each.id, *each.mounts)),
+    ]
+    gone = (
+        (each.name, key)
+        for key, each in controller.alarms.missing.items()
+        if target and target in (key, each.serial, each.name, f"/dev/{each.name}")
+    )
+    warned_of = ((each.device, each.id) for each in concerns if target and target in (each.device, each.id))
+    for name, its_id in (*present, *gone, *warned_of):
+        same_name = (each.id for each in concerns if each.device == name and each.code != "missing")
+        return name, {its_id, *same_name} if present else {its_id}
+    names = dict.fromkeys([d.name for d in topology.disks] + [v.name for v in topology.volumes])
+    raise InputError(f"{target!r} is no disk, array or volume here. There are: {', '.join(names) or 'none'}.")
 
 
 def _start_test(state: DiskState, kind: SelfTestKind, controller: Controller) -> Answer:

@@ -26,6 +26,7 @@ from diskguard.models.failure import FailureTable, load_table
 from diskguard.outputs.hooks import Hooks
 from diskguard.outputs.status import DaemonStatus
 from diskguard.policy.describe import describe
+from diskguard.policy.snapshot import Snapshot
 
 log = logging.getLogger("diskguard")
 CHECK_POLL = 1.0  # while the controller needs quick polls
@@ -33,6 +34,7 @@ _LOCK_PATIENCE = 2.0
 _LEAST_PAUSE = 0.02  # so that polls which overrun cannot keep the lock from those who ask
 _NEWS = ("health_change", "mismatch")
 _MANY_CRASHES = 3
+_REVIEW_EVERY = 300.0
 
 
 class Daemon:
@@ -56,6 +58,7 @@ class Daemon:
         self._started, self._polled_at, self._polls = time.time(), time.monotonic(), 0
         self.session = Session(config, load_table(config.failure_table), self._hooks, self._problems)
         self._latest = describe(self.session.controller), self._polled_at
+        self._review_at = 0.0
 
     def run(self) -> None:
         """Until SIGTERM or SIGINT. Whatever ends it, all changes are undone."""
@@ -105,6 +108,8 @@ class Daemon:
     def poll(self) -> None:
         began = time.monotonic()
         with self._lock:
+            if began >= self._review_at:
+                self._review_soon()
             self.session.poll()
             self._polled_at, self._polls = began, self._polls + 1
             self._publisher.poll(self.session)
@@ -112,9 +117,18 @@ class Daemon:
                 self._problems.report("hook", failure)
             if self._log.held:
                 self._release_log()
-            if self._problems.take_changed() or any(n.kind in _NEWS for n in self.session.controller.notices):
+            if problems_changed := self._problems.take_changed():
+                self._review_at = 0.0
+            if problems_changed or any(n.kind in _NEWS for n in self.session.controller.notices):
                 self._notifications.note_news()
             self._notifications.poll()
+
+    def _review_soon(self) -> None:
+        """Tells the controller how this process stands, so that it judges what the outputs judge."""
+        self._review_at = time.monotonic() + _REVIEW_EVERY
+        self.session.controller.review_soon(
+            self._status_of(*self._latest).circumstances._replace(stale_for=0)
+        )
 
     def _release_log(self) -> None:
         own_files = self.session.own_files
@@ -168,10 +182,13 @@ class Daemon:
         """From any thread. If the loop is stuck, the last snapshot serves, and its age shows."""
         if self._lock.acquire(timeout=_LOCK_PATIENCE):
             try:
-                self._latest = describe(self.session.controller), self._polled_at
+                self._latest = self.session.snapshot(), self._polled_at
             finally:
                 self._lock.release()
-        config, (snapshot, polled_at) = self.session.config, self._latest
+        return self._status_of(*self._latest)
+
+    def _status_of(self, snapshot: Snapshot, polled_at: float) -> DaemonStatus:
+        config = self.session.config
         return DaemonStatus(
             version=__version__,
             dry_run=not config.control,
@@ -197,6 +214,7 @@ class Daemon:
             if request.command == "wakeups":
                 return self.session.recorder.wakeups.answer(root)
             self._notifications.note_news()
+            self._review_soon()
             return commands.carry_out(request, self.session)
         finally:
             self._lock.release()

@@ -61,3 +61,7 @@ class OwnFiles:
             return True
         busy = any(moved.writes for name in names if (moved := activity.get(name)))
         return busy and self.may_write(path)
+
+    def is_in_use_for_writing(self, path: Path | str, activity: Mapping[str, Activity]) -> bool:
+        """True if every hard disk beneath it was written in this poll, and so surely spins."""
+        return all((moved := activity.get(s.disk.name)) and moved.writes for s in self._states(path))

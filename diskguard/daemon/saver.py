@@ -15,7 +15,9 @@ from diskguard.daemon.own_files import OwnFiles
 from diskguard.daemon.problems import Problems
 from diskguard.daemon.state import State, Stopped
 from diskguard.facts.diskstats import Counters
+from diskguard.facts.topology import Topology
 from diskguard.linux.changes.journal import Journal
+from diskguard.linux.store import Store
 from diskguard.linux.workers import Workers
 from diskguard.policy.actions import Action, Kind, Observation, Outcome
 from diskguard.policy.controller import Controller
@@ -25,7 +27,8 @@ IN_MEMORY_EVERY = 300.0
 ON_DISK_EVERY = 1800.0
 AFTER_NEWS = 10.0  # the least time between two saves on disk
 _KEY = "saving state"
-_NEWS = ("check_ended", "mismatch", "health_change")
+_REAL_NEWS = ("mismatch", "health_change")  # in a dry run too
+_NEWS = ("check_ended", *_REAL_NEWS)
 _TESTS = (Kind.START_SELF_TEST, Kind.STOP_SELF_TEST)
 
 
@@ -52,6 +55,9 @@ class Saver:
         self._own_files, self._problems, self._counters = own_files, problems, counters
         self._in_memory = state.in_memory(dry_run=not config.control)
         self._on_disk = state.on_disk(config) if config.control else None
+        self._dry_run_on_disk = None if config.control else state.dry_run_on_disk(config)
+        self._known = set(controller.memory.announced)
+        self._topology = Topology()
         self._folder = Path(config.state_dir)
         self._workers = Workers()
         self._in_memory_at = self._on_disk_at = float("-inf")
@@ -67,15 +73,25 @@ class Saver:
         controller = self._controller
         clock = controller.clock
         noticed = {notice.kind for notice in controller.notices}
-        if not noticed.isdisjoint(_NEWS):
+        if not noticed.isdisjoint(_NEWS if self._on_disk else _REAL_NEWS):
             self.note_news()
         for report in observation.reports:
             if type(report) is Outcome and report.action.kind in _TESTS:
                 self.note_news()
         if controller.gate.spent or "spin_down" in noticed or clock - self._in_memory_at >= IN_MEMORY_EVERY:
             self._save_in_memory()
-        ready = self._on_disk and clock >= self._retry_at and not self._workers.busy(_KEY)
-        if ready and self._is_due(observation):
+        if observation.topology is not self._topology:
+            self._topology = observation.topology
+            known, self._known = self._known, set(controller.memory.announced)
+            if known != self._known:  # or a disk that came just before a power cut could go unmissed
+                self.note_news()
+        if clock < self._retry_at or self._workers.busy(_KEY):
+            return
+        if self._dry_run_on_disk:
+            # A dry run does not know which disks really spin, so it hides behind another's write.
+            if self._news and self._own_files.is_in_use_for_writing(self._folder, observation.activity):
+                self._save_dry_run(self._dry_run_on_disk)
+        elif self._is_due(observation):
             self._on_disk_at, self._retry_at, self._news = clock, clock + AFTER_NEWS, False
             self._save_on_disk(exact=False)
 
@@ -84,7 +100,20 @@ class Saver:
         self._save_in_memory()
         if self._on_disk and self._workers.wait(time_limit):
             self._save_on_disk(exact=True)
-            self._workers.wait(time_limit)
+        elif self._dry_run_on_disk and self._news and self._workers.wait(time_limit):
+            self._save_dry_run(self._dry_run_on_disk)
+        self._workers.wait(time_limit)
+
+    def _save_dry_run(self, store: Store[State]) -> None:
+        """Saves on a thread. A dry run need not have a state folder, so failing to is no fault."""
+
+        def write(data: bytes) -> None:
+            with suppress(OSError):
+                if self._folder.is_dir():
+                    store.write(data)
+
+        self._retry_at, self._news = self._controller.clock + AFTER_NEWS, False
+        self._workers.submit(_KEY, partial(write, store.encode(State(self._controller.memory))))
 
     def _is_due(self, observation: Observation) -> bool:
         controller = self._controller

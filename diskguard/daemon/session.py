@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 from random import Random
 
+from msgspec.structs import replace
+
 from diskguard.config.schema import Config
 from diskguard.daemon import state
 from diskguard.daemon.dry_run import DryRunHost
@@ -20,11 +22,15 @@ from diskguard.linux import tracing
 from diskguard.linux.changes.journal import Journal
 from diskguard.linux.changes.undo import undo
 from diskguard.linux.host import LinuxHost
+from diskguard.linux.md_progress import sync_progress
 from diskguard.linux.sampler import Sampler
+from diskguard.linux.volumes import md
 from diskguard.models.failure import FailureTable
 from diskguard.outputs.hooks import Hooks
 from diskguard.policy.actions import Action, Host, Kind, Observation
 from diskguard.policy.controller import Controller
+from diskguard.policy.describe import describe
+from diskguard.policy.snapshot import Snapshot
 
 log = logging.getLogger("diskguard")
 STOP_TIME_LIMIT = 20.0
@@ -87,6 +93,17 @@ class Session:
     @property
     def checking(self) -> bool:
         return any(state.checking for state in self.controller.arrays.values())
+
+    def snapshot(self) -> Snapshot:
+        """The controller's snapshot, with the present progress of any rebuild."""
+        snapshot = describe(self.controller)
+        if all(array.sync_action in ("idle", "check") for array in snapshot.arrays):
+            return snapshot
+        mdstat, arrays = md.mdstat(), []
+        for array in snapshot.arrays:
+            done, seconds_left = sync_progress(mdstat, array.device)
+            arrays.append(replace(array, sync_done=done, sync_seconds_left=seconds_left))
+        return replace(snapshot, arrays=tuple(arrays))
 
     def reconfigure(self, config: Config, table: FailureTable) -> None:
         self.config = self.real.config = config

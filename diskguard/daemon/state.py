@@ -1,5 +1,6 @@
 """The saved state: an exact copy in memory for restarts, and one on disk for reboots."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -49,10 +50,15 @@ def on_disk(config: Config) -> Store[State]:
     return Store(Path(config.state_dir) / "state.json", State, VERSION, durable=True)
 
 
+def dry_run_on_disk(config: Config) -> Store[State]:
+    """What a dry run keeps in the state folder, so that it still knows its disks after a reboot."""
+    return Store(Path(config.state_dir) / "dry-run-state.json", State, VERSION, durable=True)
+
+
 def recover(config: Config) -> Recovered:
     """If the newest copy is lost, nobody knows what was spent, so every budget starts empty."""
     recent, recent_damage = in_memory(not config.control).load()
-    stored, damage = on_disk(config).load() if config.control else (None, None)
+    stored, damage = on_disk(config).load() if config.control else _of_a_dry_run(config)
     if damage:
         stored = stored or State()
         stored.memory.starting_allowance = False
@@ -62,6 +68,15 @@ def recover(config: Config) -> Recovered:
     if damage and recent is None:
         damage += "; the wear budgets start empty"
     return Recovered(recent or stored or State(), saved, damage or recent_damage)
+
+
+def _of_a_dry_run(config: Config) -> tuple[State | None, None]:
+    """A dry run's state. That is out of date if a run in control has saved its own since."""
+    ours, in_control = dry_run_on_disk(config), on_disk(config)
+    with suppress(OSError):
+        if not in_control.path.exists() or in_control.path.stat().st_mtime < ours.path.stat().st_mtime:
+            return ours.load(set_aside=False).content, None
+    return None, None
 
 
 def saved_findings(config: Config) -> dict[str, list[Finding]]:

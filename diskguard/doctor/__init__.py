@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 
-from diskguard.doctor import arrays, disks, filesystems, installation, rivals, smartd
+from diskguard.doctor import arrays, disks, filesystems, installation, judged, rivals, smartd
 from diskguard.doctor.findings import Finding, Unchecked
 from diskguard.doctor.machine import Machine
+from diskguard.outputs.status import DaemonStatus
 
 
-def examine(machine: Machine) -> Iterator[Finding | Unchecked]:
-    """Every finding, topic by topic, and whatever could not be checked."""
+def examine(machine: Machine, status: DaemonStatus | None = None) -> Iterator[Finding | Unchecked]:
+    """The judge's concerns, doctor's own findings topic by topic, and whatever could not be checked."""
+    yield from judged.check(machine, status)
     for topic in (installation, arrays, disks, rivals, smartd, filesystems):
         yield from topic.check(machine)
     # Kernel threads are the first thing that hidepid or a PID namespace hides.

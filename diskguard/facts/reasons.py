@@ -74,7 +74,7 @@ class Why(StrEnum):
         "state_dir must be writable, and its disks spin",
     )
     AWAKE_HOURS = "awake_hours", "inside the stay_awake hours", "it may sleep when they end"
-    SCRUBBING = "scrubbing", "a scrub is using it", "`diskguard scrub pause` stops that"
+    SCRUBBING = "scrubbing", "a scrub keeps it spinning", "`diskguard scrub pause` stops that"
     FOREIGN_CHECK = "foreign_check", "someone else's check is running", "it may sleep when that ends"
     ANOTHER_ARRAYS_TURN = "another_arrays_turn", "an array on the same disks is being checked"
     CHECK_INTERRUPTED = "check_interrupted", "the last slice could not start, or was ended by something else"
@@ -110,7 +110,7 @@ class Why(StrEnum):
         "try smart_type, or set has_smart: false for a disk that has no SMART",
     )
     OUT_OF_SCOPE = "out_of_scope", "only watched, as it is outside any mirror", "scope: all takes it in"
-    QUALIFYING = "qualifying", "`diskguard qualify` is trying it, or a disk that it is decided with"
+    QUALIFYING = "qualifying", "a command such as `qualify`, `heal` or `seal verify` is using these disks"
     VIRTUAL = "virtual", "a virtual disk, so there is nothing to spin down"
     PARTNER_AWAKE = "partner_awake", "it sleeps only with the rest of its volume, and one of them may not"
     NO_REDUNDANCY = "no_redundancy", "the array holds only one copy, so there is nothing to compare"
@@ -198,7 +198,7 @@ class Why(StrEnum):
     TEST_DRY_RUN = "test_dry_run", "a dry run starts no self-tests", "set control: true"
     TEST_UNSUPPORTED = "test_unsupported", "the drive offers no self-test that smartctl can start"
     TEST_ANOTHERS_TURN = "test_anothers_turn", "another disk of its volume is being tested"
-    TEST_TOO_HOT = "test_too_hot", "the disk is within 5 degrees of warn_temperature"
+    TEST_TOO_HOT = "test_too_hot", "the disk is too warm for a self-test", "check the fans and the airflow"
     TEST_OUTSIDE_HOURS = "test_outside_hours", "no due test fits what is left of self_tests.hours"
     TEST_TOO_LONG = (
         "test_too_long",
@@ -207,6 +207,12 @@ class Why(StrEnum):
     )
     TEST_AWAITING_DISK = "test_awaiting_disk", "it waits for a quiet moment in which the disk spins anyway"
     TEST_RETRY = "test_retry", "the last test could not start or was cut short, so the next waits a day"
+    TEST_CUT_SHORT = (
+        "test_cut_short",
+        "its long tests keep being cut short, so they are tried ever less often",
+        "an enclosure or a firmware timer may be stopping the disk; if so, set self_tests.long: 0 for it",
+    )
+    TEST_OVERDUE = "test_overdue", "a self-test is long overdue"
 
     # The scrub
     SCRUB_FIRST_PASS = "scrub_first_pass", "part of the array has never been checked"

@@ -45,9 +45,7 @@ def _share(percent: int | None) -> float | None:
 
 
 def _concerns(status: DaemonStatus) -> Rows:
-    # The daemon's own have metrics of their own.
-    found = (each for each in status.concerns() if each.kind != "daemon")
-    return {(c.kind, c.device, c.id, str(c.code), c.urgency): c.count for c in found}.items()
+    return {(c.kind, c.device, c.id, c.code, c.urgency): c.count for c in status.concerns()}.items()
 
 
 def _volume_errors(volume: VolumeStatus) -> int | None:
@@ -113,6 +111,8 @@ ARRAY = (  # read from an ArrayStatus
          lambda a: a.health == "ok"),
     Spec("array_required_members", "Copies that the array should have.", lambda a: a.raid_disks),
     Spec("array_missing_members", "Copies that are failed, absent or not yet rebuilt.", lambda a: a.degraded),
+    Spec("array_sync_done_ratio", "How far a rebuild, resync or reshape has come.", lambda a: a.sync_done),
+    Spec("array_sync_remaining_seconds", "md's estimate of the time left.", lambda a: a.sync_seconds_left),
     Spec("array_member_info", "Each member, the disk beneath it, and who made it write-mostly.",
          lambda a: [((m.device, disk, m.state, m.write_mostly or "no"), 1)
                     for m in a.members for disk in m.disks or ("",)],

@@ -4,9 +4,11 @@ from typing import Any
 
 from msgspec import Struct, to_builtins
 
-from diskguard.outputs.concerns import Concern, Urgency, lines, of_storage
+from diskguard.outputs.concerns import lines
+from diskguard.policy.judge import judge
+from diskguard.policy.judge.concern import Concern
+from diskguard.policy.judge.service import Circumstances
 from diskguard.policy.snapshot import Snapshot
-from diskguard.units import format_duration
 
 STALE_AFTER_POLLS = 5
 
@@ -43,26 +45,24 @@ class DaemonStatus(Struct, frozen=True, kw_only=True):
     def stale(self) -> bool:
         return self.poll_age > STALE_AFTER_POLLS * max(self.poll_interval, 2.0)
 
+    @property
+    def circumstances(self) -> Circumstances:
+        return Circumstances(
+            dry_run=self.dry_run,
+            memory_errors=self.memory_errors,
+            stale_for=self.poll_age if self.stale else 0.0,
+            undelivered=self.outbox.waiting,
+            channel_failures=self.outbox.failures,
+            problems=self.problems,
+        )
+
     def concerns(self) -> list[Concern]:
-        """All that is wrong, the most urgent first."""
-        found = list(of_storage(self.snapshot, self.dry_run, self.memory_errors))
-        if self.stale:
-            text = f"STALE: the daemon has not polled for {format_duration(self.poll_age)}"
-            advice = "See `systemctl status diskguard` and the kernel log."
-            found.insert(0, _own("stale", "critical", "", text, advice))
-        if waiting := self.outbox.waiting:
-            causes = "; ".join(f"{channel}: {answer}" for channel, answer in self.outbox.failures.items())
-            text = f"{waiting} warning{'s are' if waiting > 1 else ' is'} not yet delivered ({causes})"
-            advice = "diskguard keeps trying. `sudo diskguard notify test` tries now."
-            found.append(_own("undelivered", "warning", "", text, advice))
-        # A disk that cannot be read is a concern of its own.
-        told = {disk.smart_error for disk in self.snapshot.disks if disk.unreadable}
-        found += [
-            _own("daemon_failed" if key == "service" else "daemon", "warning", key, text)
-            for key, text in self.problems.items()
-            if text not in told
-        ]
-        return sorted(found, key=lambda concern: concern.urgency != "critical")
+        """All that calls for a warning, the most urgent first."""
+        return [each for each in judge(self.snapshot, self.circumstances) if not each.accepted]
+
+    def accepted(self) -> list[Concern]:
+        """What is wrong, but has been accepted."""
+        return [each for each in judge(self.snapshot, self.circumstances) if each.accepted]
 
     def document(self) -> dict[str, Any]:
         """What `status --json` prints and the page reads."""
@@ -72,8 +72,5 @@ class DaemonStatus(Struct, frozen=True, kw_only=True):
             row["estimated_kwh_saved"] = disk.saved_kwh
             row["estimated_money_saved"] = disk.saved_kwh * self.price_per_kwh
         head = {"running": True, "stale": self.stale, "attention": lines(concerns)}
-        return {**head, "concerns": to_builtins(concerns), **facts, **snapshot}
-
-
-def _own(code: str, urgency: Urgency, source: str, text: str, advice: str = "") -> Concern:
-    return Concern(code=code, urgency=urgency, kind="daemon", id=source, device="", text=text, advice=advice)
+        judged = {"concerns": to_builtins(concerns), "accepted": to_builtins(self.accepted())}
+        return {**head, **judged, **facts, **snapshot}

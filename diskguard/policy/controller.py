@@ -1,6 +1,7 @@
 """One controller for both hosts: observations in, actions out."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Container, Iterable
 from random import Random
 
 from diskguard.aliases import departed_names
@@ -23,9 +24,14 @@ from diskguard.policy.actions import (
 )
 from diskguard.policy.alarms import Alarms
 from diskguard.policy.arrays import ArrayState
+from diskguard.policy.describe import describe
 from diskguard.policy.disk.state import DiskState
 from diskguard.policy.gate import Gate
 from diskguard.policy.group import Group
+from diskguard.policy.judge import judge
+from diskguard.policy.judge.acceptances import Acceptances
+from diskguard.policy.judge.concern import Concern
+from diskguard.policy.judge.service import Circumstances
 from diskguard.policy.maintenance import checks, self_tests
 from diskguard.policy.maintenance.scrub.record import ScrubRecord
 from diskguard.policy.memory import DiskMemory, Memory
@@ -33,6 +39,9 @@ from diskguard.policy.mirror import steering
 
 __getattr__ = departed_names(__name__)
 _TELLS_OF_HEALTH = (Kind.READ_SMART, Kind.START_SELF_TEST, Kind.STOP_SELF_TEST)
+# After a start, a fault may take this long to show again.
+_FAULTS_SHOW_WITHIN = 900.0
+_ACCEPTANCE_REVIEW = 30.0
 
 
 class Controller:
@@ -43,6 +52,7 @@ class Controller:
         self.memory = memory
         self.gate = Gate()
         self.alarms = Alarms(memory.announced)
+        self.acceptances = Acceptances(memory.acknowledged)
         self.topology = Topology()
         self.groups: list[Group] = []
         self.disks: dict[str, DiskState] = {}  # by id
@@ -55,6 +65,9 @@ class Controller:
         self._rng = rng
         self._group_of_disk: dict[str, Group] = {}
         self._group_of_array: dict[str, Group] = {}
+        self._circumstances = Circumstances()
+        self._review_at = 0.0
+        self._health_signs: dict[str, object] = {}  # by disk id, as of the last review
 
     @property
     def mirrors(self) -> dict[str, ArrayState]:
@@ -83,12 +96,35 @@ class Controller:
         for group in self.groups:
             tracking.track(group, observation, self.notices)
             self._decide(group, observation)
+        if self.clock >= self._review_at:
+            self._review()
         return self.gate.granted
+
+    def concerns(self) -> list[Concern]:
+        """The judge's findings, with those that are accepted."""
+        return judge(describe(self), self._circumstances._replace(dry_run=not self.config.control))
+
+    def review_soon(self, circumstances: Circumstances) -> None:
+        """Has the next step judge everything anew, for what only the daemon knows and what time changes."""
+        self._circumstances, self._review_at = circumstances, 0.0
+
+    def _review(self) -> None:
+        concerns = self.concerns()
+        self.notices += self.alarms.announce(concerns, self.disks)
+        self.acceptances.follow(concerns, self._has_looked_at)
+        self._review_at = self.clock + _ACCEPTANCE_REVIEW if self.acceptances.counts else math.inf
+
+    def _has_looked_at(self, subject_id: str) -> bool:
+        if state := self.disks.get(subject_id):
+            return state.health.tried or not state.health.expected
+        return subject_id in self.arrays or self.clock > _FAULTS_SHOW_WITHIN
 
     def _decide(self, group: Group, observation: Observation) -> None:
         gate = self.gate
         if group.is_lent:
             checks.scrub(group, gate, observation)  # which only ends a check of ours
+            if group.copies_being_read:  # which can take hours
+                watching.watch(group, gate)
             return
         if group.arrays:
             steering.swap_when_due(group)
@@ -122,6 +158,7 @@ class Controller:
         self.config, self.table = config, table
         self.notices = []
         self._arrange(self.topology)
+        self._review()
 
     def rearm(self, state: DiskState) -> None:
         """The operator has dealt with a disk's errors, and allows spin-down again."""
@@ -135,6 +172,19 @@ class Controller:
         self._after_order(state)
         return known
 
+    def accept(self, subject_ids: Container[str]) -> list[Concern]:
+        """Accepts those concerns of these subjects that can be accepted, and returns them."""
+        known = [c for c in self.concerns() if c.id in subject_ids and c.acceptable and not c.accepted]
+        for state in self.disks.values():
+            if state.disk.id in subject_ids:
+                self.acknowledge(state)
+        self.acceptances.add(c for c in self.concerns() if c in known and c.code != "missing")
+        for concern in known:
+            if concern.code == "missing":
+                self.alarms.forget(concern.id)
+        self._review()
+        return known
+
     def order_test(self, state: DiskState, kind: SelfTestKind | None) -> None:
         """The operator wants a self-test of this kind, or with None, an end to the present one."""
         if kind:
@@ -146,6 +196,7 @@ class Controller:
     def _after_order(self, state: DiskState) -> None:
         self.notices = []
         self._refresh(self.group_of(state.disk.id))
+        self._review()
 
     def _take(self, report: Report) -> None:
         if isinstance(report, Outcome):
@@ -190,6 +241,7 @@ class Controller:
         self._group_of_disk = {disk_id: group for group in self.groups for disk_id in group.disks}
         self._group_of_array = {array.uuid: group for group in self.groups for array in group.arrays}
         self.notices += self.alarms.follow(topology, self.time)
+        self._health_signs, self._review_at = {}, 0.0
         for group in self.groups:
             self._refresh(group)
 
@@ -228,7 +280,15 @@ class Controller:
 
     def _refresh(self, group: Group) -> None:
         group.refresh(self.config, self.table)
-        self.notices += self.alarms.review(group)
+        # Most readings show nothing new, and judging after each would slow a replay.
+        for disk_id, state in group.disks.items():
+            if (signs := _health_signs(state)) != self._health_signs.get(disk_id):
+                self._health_signs[disk_id], self._review_at = signs, 0.0
+
+
+def _health_signs(state: DiskState) -> object:
+    health = state.health
+    return health.symptoms, health.unknown, health.tried, state.memory.wake_errors, state.tests.stuck
 
 
 def _identity(arrays: Iterable[Array], disk_ids: Iterable[str]) -> frozenset[str]:

@@ -1,6 +1,7 @@
 """Builds a snapshot of the controller, including why each disk is not asleep."""
 
 import math
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
@@ -11,7 +12,7 @@ from diskguard.facts.topology import Member, Volume
 from diskguard.models.failure import is_built_in, yearly_failure_probability
 from diskguard.policy.actions import Kind
 from diskguard.policy.arrays import SETTLE, ArrayState
-from diskguard.policy.controller import Controller
+from diskguard.policy.disk.health import FIRST_READING
 from diskguard.policy.disk.state import DiskState, Role
 from diskguard.policy.gate import Gate
 from diskguard.policy.group import Group
@@ -30,15 +31,20 @@ from diskguard.policy.snapshot import (
 )
 from diskguard.units import DAY
 
+if TYPE_CHECKING:
+    from diskguard.policy.controller import Controller
+
 # These last for moments, so whatever lasts longer is the better reason.
 _FLEETING = (None, Why.IN_USE, Why.SETTLING, Why.MIN_IDLE, Why.JUST_WOKEN, Why.COMMAND_RUNNING)
 
 
-def describe(controller: Controller) -> Snapshot:
-    """All that the outputs may know."""
+def describe(controller: "Controller") -> Snapshot:
+    """The controller's state, which is all that the judge and the outputs may know."""
     gate, groups = controller.gate, controller.groups
     arrays = [_array(group, state, gate) for group in groups for state in group.array_states]
     disks = [_disk(group, state, gate) for group in groups for state in group.disks.values()]
+    replaced = controller.alarms.inventory.replaced
+    disks = [replace(disk, replaced=True) if disk.id in replaced else disk for disk in disks]
     missing = (
         MissingStatus(
             kind=each.kind,
@@ -57,21 +63,37 @@ def describe(controller: Controller) -> Snapshot:
         disks=tuple(sorted(disks, key=lambda disk: (len(disk.device), disk.device))),
         actions={kind: dict(counts) for kind, counts in gate.actions.items()},
         refusals=dict(gate.refusals),
-        volumes=tuple(_volume(controller, volume) for volume in controller.topology.volumes),
+        volumes=tuple(
+            _volume(volume, controller.arrays, controller.disks) for volume in controller.topology.volumes
+        ),
         missing=tuple(missing),
         scope=controller.config.scope,
+        acknowledged=dict(controller.acceptances.counts),
     )
 
 
-def _volume(controller: Controller, volume: Volume) -> VolumeStatus:
-    array = controller.arrays.get(volume.id)
+def describe_group(group: Group) -> Snapshot:
+    """A snapshot of one group's disks, arrays and volumes."""
+    gate, arrays = Gate(), {state.array.uuid: state for state in group.array_states}
+    return Snapshot(
+        time=group.time,
+        arrays=tuple(_array(group, state, gate) for state in group.array_states),
+        disks=tuple(_disk(group, state, gate) for state in group.disks.values()),
+        actions={},
+        refusals={},
+        volumes=tuple(_volume(volume, arrays, group.disks) for volume in group.volumes),
+    )
+
+
+def _volume(volume: Volume, arrays: dict[str, ArrayState], disks: dict[str, DiskState]) -> VolumeStatus:
+    array = arrays.get(volume.id)
     return VolumeStatus(
         id=volume.id,
         name=volume.name,
         kind=volume.kind,
         layout=volume.layout,
         disks=volume.disks,
-        devices=tuple(controller.disks[each].disk.name for each in volume.disks if each in controller.disks),
+        devices=tuple(disks[each].disk.name for each in volume.disks if each in disks),
         mounts=volume.mounts,
         size_bytes=volume.size_bytes,
         survives=volume.survives,
@@ -177,7 +199,7 @@ def _disk(group: Group, state: DiskState, gate: Gate) -> DiskStatus:
     energy = disk.has_motor * profile.joules(watched, busy, memory.asleep_seconds, memory.spin_downs)
     # Sleep that another tool brought about is not our saving.
     ours = disk.has_motor and (group.controlled or memory.spin_downs)
-    smart, max_age = health.reading, state.settings.smart_max_age
+    smart = health.reading
     volumes = [volume for volume in group.volumes if disk.id in volume.disks]
     return DiskStatus(
         id=state.disk.id,
@@ -218,7 +240,7 @@ def _disk(group: Group, state: DiskState, gate: Gate) -> DiskStatus:
         has_smart=health.expected,
         health=health.verdict,
         unreadable=health.unknown,
-        smart_overdue=bool(smart and max_age and group.time - smart.time > max_age + DAY),
+        smart_overdue=_is_smart_overdue(group, state),
         symptoms=health.symptoms,
         warnings=tuple(symptom.code for symptom in health.news),
         yearly_failure_probability=_failure_probability(state),
@@ -229,6 +251,18 @@ def _disk(group: Group, state: DiskState, gate: Gate) -> DiskStatus:
         reads=state.usage.reads,
         writes=state.usage.writes,
         sleep_barred=state.never_sleeps or group.trouble,
+    )
+
+
+def _is_smart_overdue(group: Group, state: DiskState) -> bool:
+    """True if the reading is well past smart_max_age, or the disk has gone that long without one."""
+    health, max_age = state.health, state.settings.smart_max_age
+    if not (max_age and health.expected):
+        return False
+    if health.reading:
+        return group.time - health.reading.time > max_age + DAY
+    return (
+        group.clock > FIRST_READING and state.disk.identified and state.memory.watched_seconds > max_age + DAY
     )
 
 

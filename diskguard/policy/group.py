@@ -51,6 +51,7 @@ class Group:
         self.temperature_until = 0.0
         self.tests_review_at = clock
         self.lent_until = clock
+        self.copies_being_read = False
         self.state = State.SHARED
         self.state_at = clock
 
@@ -147,8 +148,14 @@ class Group:
         """To the operator, who is trying one of its disks. Ill health ends the loan."""
         self.lent_until = self.clock + seconds
 
+    def lend_reads(self, lent: bool) -> None:
+        """Suspend control while a command steers the reads to compare the copies, even of a failing disk."""
+        self.copies_being_read = lent
+
     @property
     def is_lent(self) -> bool:
+        if self.copies_being_read:
+            return True
         return self.clock < self.lent_until and self.ill_health in (None, Why.HEALTH_UNKNOWN)
 
     def review_tests_in(self, seconds: float) -> None:

@@ -28,6 +28,10 @@ class SelfTestMemory(Struct, kw_only=True, omit_defaults=True):
     not_before: float = 0.0
     no_wake_before: float = 0.0
     stuck: bool = False  # the last test made no progress, and none has finished since
+    first_long: float | None = None  # its place among the first long tests, once tests are ours to start
+    waiting_since: dict[SelfTestKind, float] = {}  # when each that is due was first seen to be
+    long_aborts: int = 0  # long tests in a row that did not start, or were cut short
+    long_not_before: float = 0.0
 
 
 class DiskMemory(Struct, kw_only=True):
@@ -66,8 +70,10 @@ class Announced(Struct, kw_only=True, omit_defaults=True):
     place: str = ""
     permanent: bool = True  # it would be missed
     health: str = "ok"
-    counts: dict[str, int] = {}  # by symptom
+    counts: dict[str, int] = {}  # by concern
     missing_since: float | None = None
+    first_seen: float = 0.0
+    member_of: tuple[str, ...] = ()  # the UUIDs of a disk's arrays, or of those that it has left
 
 
 class Memory(Struct, kw_only=True):
@@ -78,3 +84,4 @@ class Memory(Struct, kw_only=True):
     # False once saved state was lost: a disk that looks new may then have spent its allowance.
     starting_allowance: bool = True
     announced: dict[str, Announced] = {}  # by id or UUID
+    acknowledged: dict[str, int] = {}  # the accepted count of each concern that is no disk's symptom

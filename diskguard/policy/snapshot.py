@@ -24,6 +24,9 @@ class SelfTestStatus(Struct, frozen=True, kw_only=True):
     next_long: float | None = None
     span_done: float = 0.0  # the share of the present long test that selective ones have covered
     long_never_fits: bool = False  # in self_tests.hours
+    overdue: SelfTestKind | None = None  # a test that has waited so long that it is a warning
+    overdue_since: float | None = None  # when it began to wait
+    held_by: str | None = None  # the reason code of what holds it
 
 
 class DiskStatus(Struct, frozen=True, kw_only=True):
@@ -78,6 +81,7 @@ class DiskStatus(Struct, frozen=True, kw_only=True):
     reads: int = 0  # users' requests since the daemon started
     writes: int = 0
     sleep_barred: str | None = None  # the reason code of what rules out stopping it, however idle it gets
+    replaced: bool = False  # it has left its arrays, they are whole again, and it holds nothing
 
     @property
     def has_motor(self) -> bool:
@@ -122,6 +126,8 @@ class ArrayStatus(Struct, frozen=True, kw_only=True):
     level: str = "raid1"
     controlled: bool = True
     check_sectors: int = 0  # how far a check runs: under parity, the size of one member
+    sync_done: float | None = None  # the share of a rebuild, resync or reshape
+    sync_seconds_left: float | None = None  # by md's own estimate
 
     @property
     def is_mirror(self) -> bool:
@@ -173,3 +179,4 @@ class Snapshot(Struct, frozen=True, kw_only=True):
     volumes: tuple[VolumeStatus, ...] = ()
     missing: tuple[MissingStatus, ...] = ()
     scope: str = "mirrors"
+    acknowledged: dict[str, int] = {}  # the accepted counts, by "ID CODE"

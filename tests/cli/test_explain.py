@@ -26,8 +26,8 @@ from tests.support.tools import ROOT, diskguard
 
 # The calls that take a code as a plain string.
 SHOWN = re.compile(
-    r"(?:\b(?:found|concern|_own|_symptom|Verdict|Notice|events\.add)\(\s*"
-    r"|_on_array\(\s*array,\s*|\bcode ?= ?)"
+    r"(?:\b(?:found|has|_symptom|Verdict|Notice|events\.add)\(\s*"
+    r"|\bcode ?= ?)"
     r'"([a-z][a-z_]+)"'
 )
 
@@ -69,9 +69,12 @@ def test_the_list_names_every_code(everything):
 
 
 def test_a_code_with_several_meanings_gets_them_all_with_the_fix():
-    text = explain("wake_errors")
-    assert "wake_errors: a reason" in text and "wake_errors: a finding of doctor (error)" in text
-    assert "diskguard rearm" in " ".join(text.split())
+    text = " ".join(explain("wake_errors").split())
+    assert (
+        "wake_errors: a reason" in text
+        and "wake_errors: a warning, in status, on the page and in messages (warning)" in text
+    )
+    assert "diskguard rearm" in text
 
 
 @pytest.mark.parametrize("typed", ["Budget-Spent", " budget spent ", "budget_spent:", '"budget_spent",'])

@@ -30,7 +30,7 @@ def test_our_own_scrub_is_not_load_and_says_when_it_will_let_the_disks_sleep(req
     server = Server(topology(EIGHT_TB), scrub={"enabled": True}, policy="adaptive", step=step).run(step)
     if requested:
         server.controller.arrays["md0"].scrubber.request_now()
-    assert "a scrub is using it, for about" in text(server.run(5 * step))
+    assert "a scrub keeps it spinning, for about" in text(server.run(5 * step))
     promised, since = server.disk("sda").sleep_in, server.time
     while server.disk("sda").reason == "scrubbing":
         assert "busy" not in text(server) and "pause in writes" not in text(server)

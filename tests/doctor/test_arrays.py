@@ -1,7 +1,7 @@
 import pytest
 
 from diskguard.config.schema import Config, ScrubSettings
-from diskguard.doctor import arrays
+from diskguard.doctor import arrays, judged
 from diskguard.doctor.machine import Machine as Patient
 from diskguard.linux.topology import discover
 from tests.support.machine import Machine
@@ -17,7 +17,8 @@ def machine(away_from_this_machine):
 
 
 def findings(**settings):
-    found = arrays.check(Patient(Config(**settings), discover(), None))
+    patient = Patient(Config(**settings), discover(), None)
+    found = (*judged.check(patient, None), *arrays.check(patient))
     return {(finding.code, finding.subject): finding for finding in found}
 
 
@@ -43,8 +44,8 @@ def test_parity_is_left_to_mdcheck_on_a_kernel_that_can_hang(machine):
 def test_danger_to_data_is_reported_outside_the_scope_too(machine):
     machine.set("md1", degraded=1, **{"dev-sdc/state": "faulty", "dev-sdd/bad_blocks": "4096 8\n8192 16"})
     found = findings()
-    assert set(found) == {("array_degraded", "md1"), ("bad_blocks", "sdd")}
-    assert "24 sectors" in found["bad_blocks", "sdd"].problem
+    assert set(found) == {("array_degraded", "md1"), ("bad_blocks", "md1")}
+    assert "24 sectors of sdd" in found["bad_blocks", "md1"].problem
 
 
 def test_a_pending_resync_is_started_not_waited_for(machine):

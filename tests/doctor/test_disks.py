@@ -8,7 +8,7 @@ from diskguard.facts.topology import Disk
 from diskguard.policy.snapshot import SelfTestStatus
 from tests.doctor.test_examination import SOUND, Server
 from tests.support.drives import Drives
-from tests.support.statuses import disk_status
+from tests.support.statuses import disk_status, with_verdict
 
 
 @pytest.fixture
@@ -20,7 +20,7 @@ def server(away_from_this_machine, tmp_path, monkeypatch):
 
 
 def both_say(server, **changes):
-    server.daemon = {id: replace(status, **changes) for id, status in server.daemon.items()}
+    server.daemon = {id: with_verdict(replace(status, **changes)) for id, status in server.daemon.items()}
 
 
 def test_one_finding_lists_all_its_disks_and_its_command_reaches_each(server):
@@ -34,8 +34,8 @@ def test_one_finding_lists_all_its_disks_and_its_command_reaches_each(server):
 def test_what_differs_between_the_disks_of_a_finding_is_kept(server):
     both_say(server, smart=replace(SOUND, passed=False))
     server.daemon_says(smart=replace(SOUND, defects={197: 8}))
-    [finding] = server.findings()
-    assert finding.problem == "sda: 8 pending sectors. sdb: SMART says that it is failing."
+    problems = {finding.subject: finding.problem for finding in server.findings()}
+    assert problems == {"sda": "8 pending sectors.", "sdb": "SMART says that it is failing."}
 
 
 def test_smartctls_warning_is_shown(server):
@@ -51,6 +51,7 @@ def test_unknown_health_is_a_finding_until_the_operator_says_that_there_is_no_sm
     server.daemon_says(**status)
     assert server.codes() == ["smart_unreadable"]
     server.config = "disks: {id-sda: {has_smart: false}}"
+    server.daemon_says(has_smart=False, smart=None, smart_error=None)
     assert server.results() == []
 
 
@@ -73,5 +74,7 @@ def test_virtual_disks_make_no_noise(server):
 
 def test_a_disk_outside_the_arrays_is_judged_by_its_health_alone(server):
     server.disks.append(Disk("id-sdc", "sdc"))
-    server.daemon["id-sdc"] = disk_status("sdc", smart=replace(SOUND, passed=False, apm_level=1))
+    server.daemon["id-sdc"] = with_verdict(
+        disk_status("sdc", smart=replace(SOUND, passed=False, apm_level=1))
+    )
     assert [(each.code, each.subject) for each in server.findings()] == [("disk_failing", "sdc")]

@@ -14,7 +14,7 @@ from diskguard.facts.topology import Array, Disk, Member, Topology
 from diskguard.linux.drive import commands
 from diskguard.policy.snapshot import SelfTestStatus
 from tests.support.drives import Drives
-from tests.support.statuses import disk_status
+from tests.support.statuses import disk_status, with_verdict
 
 SOUND = SmartReading(time.time(), passed=True, error_recovery_limit=7.0, apm_level=254)
 
@@ -49,7 +49,7 @@ class Server:
         self.disks[0] = replace(self.disks[0], **changes)
 
     def daemon_says(self, **changes):
-        self.daemon["id-sda"] = replace(self.daemon["id-sda"], **changes)
+        self.daemon["id-sda"] = with_verdict(replace(self.daemon["id-sda"], **changes))
 
     def results(self):
         topology = Topology((self.array,), tuple(self.disks))
@@ -155,7 +155,7 @@ def test_only_tools_that_are_needed_are_missed(server, monkeypatch):
         ({"error_recovery_limit": None}, 180, None),
         ({"apm_level": 127}, 30, "hdparm -B 254 /dev/sda"),
         ({"apm_level": 128}, 30, None),
-        ({"defects": {197: 2}}, 30, "smartctl -x /dev/sda"),
+        ({"defects": {197: 2}}, 30, "diskguard replace sda"),
         ({"power_on_hours": 10_000, "load_cycles": 200_000}, 30, "hdparm -B 254 /dev/sda"),
         ({"power_on_hours": 10_000, "load_cycles": 20_000}, 30, None),
     ],
@@ -196,7 +196,6 @@ def test_a_disk_that_cannot_be_stopped_is_reported_until_that_is_accepted(server
     ("array", "code"),
     [
         ({"degraded": 1}, "array_degraded"),
-        ({"sync_action": "frozen"}, "array_frozen"),
         ({"sync_action": "recover"}, "array_unmanaged"),
         ({"level": "raid5"}, "no_mirror"),
     ],
@@ -204,6 +203,11 @@ def test_a_disk_that_cannot_be_stopped_is_reported_until_that_is_accepted(server
 def test_array_health(server, array, code):
     server.array = replace(server.array, **array)
     assert server.codes() == [code]
+
+
+def test_a_frozen_array_is_a_warning_of_the_judge_and_has_a_fix_of_its_own(server):
+    server.array = replace(server.array, sync_action="frozen")
+    assert server.codes() == ["array_unmanaged", "array_frozen"]
 
 
 @pytest.mark.parametrize(

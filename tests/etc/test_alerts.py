@@ -5,7 +5,7 @@ from pathlib import Path
 import yaml
 
 from diskguard.config.schema import MetricsSettings
-from diskguard.facts.health import SYMPTOMS
+from diskguard.facts.catalogue import CATALOGUE
 from diskguard.outputs.metrics import render
 from tests.support.statuses import daemon_status
 from tests.support.tools import ROOT, need_tool
@@ -29,9 +29,26 @@ def test_alerts_fire_when_they_should():
     promtool("test", "rules", CASES)
 
 
-def test_every_symptom_that_warns_without_failing_the_disk_has_a_rule():
-    codes = {code for code, each in SYMPTOMS.items() if each.severity == "watch" or each.alarming_if_rising}
-    assert codes <= set(re.findall(r"\w+", RULES.read_text()))
+def test_each_entry_of_the_catalogue_raises_one_alert_of_its_own_urgency(tmp_path):
+    warnings = [(code, entry.urgency) for code, entry in CATALOGUE.items() if entry.urgency]
+    warnings += [(code, "critical") for code, entry in CATALOGUE.items() if entry.may_be_critical]
+    series = [f'diskguard_concern{{instance="{c} {u}", code="{c}", urgency="{u}"}}' for c, u in warnings]
+    series.append('diskguard_stale{instance="stale critical"}')
+    firing = {
+        "expr": 'count by (instance, severity) (ALERTS{alertstate="firing"})',
+        "eval_time": "7h",
+        "exp_samples": [
+            {"labels": f'{{instance="{c} {u}", severity="{u}"}}', "value": 1} for c, u in warnings
+        ],
+    }
+    test = {
+        "interval": "5m",
+        "input_series": [{"series": each, "values": "1x90"} for each in series],
+        "promql_expr_test": [firing],
+    }
+    cases = {"rule_files": [str(RULES)], "evaluation_interval": "5m", "tests": [test]}
+    (tmp_path / "cases.yml").write_text(yaml.safe_dump(cases))
+    promtool("test", "rules", tmp_path / "cases.yml")
 
 
 def test_every_alert_is_documented():
@@ -39,8 +56,9 @@ def test_every_alert_is_documented():
     assert [name for name in re.findall(r"alert: (\w+)", RULES.read_text()) if name not in manual] == []
 
 
-def test_every_alert_is_tested_and_uses_metrics_that_exist():
+def test_every_alert_uses_metrics_and_codes_that_exist():
     exported = set(re.findall(r"^diskguard_\w+", render(daemon_status()).decode(), re.MULTILINE))
     for rule in yaml.safe_load(RULES.read_text())["groups"][0]["rules"]:
         assert set(re.findall(r"diskguard_\w+", rule["expr"])) <= exported
-        assert rule["alert"] in CASES.read_text()
+        codes = "|".join(re.findall(r'code[=!]~?"(.*?)"', rule["expr"]))
+        assert set(filter(None, codes.split("|"))) <= set(CATALOGUE)

@@ -6,6 +6,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from diskguard.facts.activity import Power
+from diskguard.facts.health import symptoms
 from diskguard.facts.smart import SmartReading
 from diskguard.outputs.status import DaemonStatus
 from diskguard.policy.maintenance.scrub.conditions import Finding, ScrubStatus
@@ -55,6 +56,13 @@ def disk_status(device: str, **changes: Any) -> DiskStatus:
         smart_error=None,
     )
     return replace(disk, **changes)
+
+
+def with_verdict(disk: DiskStatus) -> DiskStatus:
+    """With what the daemon would make of its reading."""
+    found = symptoms(disk.smart) if disk.smart else ()
+    unreadable = bool(disk.smart_error or (disk.smart and disk.smart.passed is None))
+    return replace(disk, symptoms=found, warnings=tuple(s.code for s in found), unreadable=unreadable)
 
 
 def member_status(disk: str, state: str = "in_sync") -> MemberStatus:

@@ -127,7 +127,7 @@ def test_bad_blocks_are_not_counted_as_checked(guest):
     piece = guest.wait_until(lambda: events(guest, "check_ended"))[0]
     assert (piece["how"], piece["mismatches"]) == ("finished", 0)
     assert coverage(guest) == pytest.approx(1 - 512 / 32768, abs=1e-4)
-    assert ("bad_blocks", disks[1].name) in doctor(guest)
+    assert ("bad_blocks", md.name) in doctor(guest)
 
 
 @pytest.mark.slow

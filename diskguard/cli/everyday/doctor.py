@@ -16,8 +16,8 @@ from diskguard.doctor.installation import secrets
 from diskguard.doctor.machine import Machine
 from diskguard.errors import DiskguardError
 from diskguard.linux.topology import discover
+from diskguard.outputs.status import DaemonStatus
 from diskguard.policy.snapshot import DiskStatus
-from diskguard.units import format_duration
 
 
 @click.command()
@@ -36,8 +36,8 @@ def doctor(ignore: tuple[str, ...], config_path: Path | None, as_json: bool) -> 
     Changes nothing, and leaves sleeping disks asleep. Exits 1 if it finds anything.
     """
     config = load_config(config_path)
-    daemon_view, results = _consult_daemon()
-    results += examine(Machine(config, discover(), daemon_view))
+    status, daemon_view, results = _consult_daemon()
+    results += examine(Machine(config, discover(), daemon_view), status)
     results += secrets(config, config_file(config_path))
     findings = [each for each in results if isinstance(each, Finding) and each.code not in ignore]
     findings.sort(key=lambda finding: finding.severity != "error")
@@ -50,33 +50,27 @@ def doctor(ignore: tuple[str, ...], config_path: Path | None, as_json: bool) -> 
         sys.exit(1)
 
 
-def _consult_daemon() -> tuple[dict[str, DiskStatus] | None, list[Finding | Unchecked]]:
-    restart = ("Restart it:", "systemctl restart diskguard")
+def _consult_daemon() -> tuple[DaemonStatus | None, dict[str, DiskStatus] | None, list[Finding | Unchecked]]:
+    """The daemon's status, its view of each disk, and what stood in the way of asking."""
     try:
         status = fetch_status()
     except DaemonNotRunning:
-        return None, [Unchecked("daemon", "wake errors and failed spin-downs: it is not running")]
+        return None, None, [Unchecked("daemon", "kernel errors, scrubs and self-tests: it is not running")]
     except OSError as error:
-        return {}, [Unchecked("daemon", f"its socket cannot be used: {error.strerror}")]
+        return None, {}, [Unchecked("daemon", f"its socket cannot be used: {error.strerror}")]
     except DiskguardError as error:
-        return {}, [found("daemon_stale", "daemon", f"Its status cannot be had: {error}", *restart)]
-    results: list[Finding | Unchecked] = [
-        found("daemon_problem", source, problem, "Its log has the cause:", "journalctl -u diskguard")
-        for problem, source in {text: source for source, text in status.problems.items()}.items()
-        if not any(problem == disk.smart_error for disk in status.snapshot.disks)
-    ]
-    for concern in status.concerns():
-        if code := {"missing": "missing", "undelivered": "warnings_undelivered"}.get(concern.code):
-            problem = f"{concern.text[0].upper()}{concern.text[1:]}."
-            results.append(found(code, concern.device or "notify", problem, concern.advice))
-    if not status.outbox.configured:
-        results.append(
-            Unchecked("notify", "warnings go nowhere; `sudo diskguard setup` asks where to send them")
+        problem = f"Its status cannot be had: {error}"
+        return (
+            None,
+            {},
+            [found("daemon_stale", "daemon", problem, "Restart it:", "systemctl restart diskguard")],
         )
-    if status.stale:
-        problem = f"Its last poll was {format_duration(status.poll_age)} ago."
-        results.append(found("daemon_stale", "daemon", problem, *restart))
-    return {disk.id: disk for disk in status.snapshot.disks}, results
+    unheard = Unchecked("notify", "warnings go nowhere; `sudo diskguard setup` asks where to send them")
+    return (
+        status,
+        {disk.id: disk for disk in status.snapshot.disks},
+        [] if status.outbox.configured else [unheard],
+    )
 
 
 def _report(findings: list[Finding], unchecked: list[Unchecked]) -> Iterator[str]:
@@ -85,7 +79,8 @@ def _report(findings: list[Finding], unchecked: list[Unchecked]) -> Iterator[str
         yield f"{severity} {finding.code}: {printable(finding.subject)}"
         yield paragraph(f"{finding.problem} {finding.consequence}", "  ")
         yield paragraph(f"Fix: {finding.fix}", "  ")
-        yield from (f"    {printable(line)}" for command in finding.commands for line in command.split("\n"))
+        unsaid = (command for command in finding.commands if f"`sudo {command}`" not in finding.fix)
+        yield from (f"    {printable(line)}" for command in unsaid for line in command.split("\n"))
         yield ""
     if unchecked:
         yield "Not checked:"

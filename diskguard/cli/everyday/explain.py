@@ -28,7 +28,7 @@ def explain(code: str | None, as_json: bool) -> None:
     if as_json:
         print_json({"explanations": chosen})
     else:
-        click.echo("\n\n".join(_listing(known) if code is None else map(_described, chosen)))
+        click.echo("\n\n".join(_listing(known) if code is None else map(_described, _unrepeated(chosen))))
 
 
 def _matching(typed: str, known: Sequence[Explanation]) -> list[Explanation]:
@@ -42,6 +42,12 @@ def _matching(typed: str, known: Sequence[Explanation]) -> list[Explanation]:
     near = list(dict.fromkeys(containing + difflib.get_close_matches(code, codes, cutoff=0.75)))
     hint = f" Did you mean {' or '.join(near[:_MOST_SUGGESTED])}?" if near else ""
     raise InputError(f"there is no code '{printable(typed)}'.{hint} `diskguard explain` lists them all.")
+
+
+def _unrepeated(found: Sequence[Explanation]) -> list[Explanation]:
+    """Leaves out a symptom or finding that only repeats the warning of the same code."""
+    warning = next((each.meaning for each in found if each.kind == "concern"), None)
+    return [each for each in found if each.kind == "concern" or each.meaning != warning]
 
 
 def _described(each: Explanation) -> str:

@@ -1,4 +1,4 @@
-"""`diskguard ack`: accepts a disk's known defects, so that only new ones warn."""
+"""`diskguard ack`: accepts known faults, so that only new ones warn."""
 
 import click
 import msgspec
@@ -9,13 +9,14 @@ from diskguard.daemon import client
 
 
 @click.command()
-@click.argument("disk")
+@click.argument("disk", metavar="NAME")
 @json_option
 def ack(disk: str, as_json: bool) -> None:
-    """Accept DISK's present defects, so that only new ones warn.
+    """Accept NAME's present warnings, until they get worse.
 
-    Its verdict does not change, and a failing disk and its partners still spin. For a disk or array that
-    has vanished, this says that you know, and diskguard forgets it.
+    NAME is a disk, an array, a volume, a mount point, or `diskguard` for its own problems. A lost copy and
+    a drive's own verdict of failure cannot be accepted. No verdict changes, and a failing disk and its
+    partners still spin. A disk or array that has vanished is forgotten.
     """
     answer = msgspec.json.decode(client.ask("ack", disk))
     if as_json:
@@ -33,4 +34,4 @@ def ack(disk: str, as_json: bool) -> None:
     if remaining:
         click.echo(paragraph(f"{name}: this goes on warning for as long as it lasts: {remaining}."))
     if accepted and answer["dry_run"]:
-        click.echo("This is a dry run, so it is remembered only until a reboot, or until control is on.")
+        click.echo("This is a dry run, so it is remembered only until control is on.")

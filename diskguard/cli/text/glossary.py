@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
-from diskguard.doctor.explanations import EXPLANATIONS
-from diskguard.doctor.findings import CODES
+from diskguard.doctor.explanations import ALL_CHECKS
+from diskguard.facts.catalogue import CATALOGUE
 from diskguard.facts.health import SYMPTOMS
 from diskguard.facts.reasons import REASONS
-from diskguard.outputs.concerns import CONCERNS
 
 # Where each kind of code is met, in the order in which they are listed.
 KINDS = {
@@ -31,7 +30,9 @@ _PLAIN = {
         "failing": "SMART shows that the disk is failing or has unreadable sectors. Check your backup.",
         "unknown": "The drive gave no verdict on its health, so it is not taken to be sound.",
         "smart_defects": "The disk has reallocated sectors, or has reported uncorrectable errors.",
-        "smart_warning": "The disk has another symptom to watch, such as heat, or a stuck self-test.",
+        "smart_warning": "The disk has another warning, such as heat, or a stuck self-test.",
+        "array_warning": "The array is whole, but has a warning, such as a mismatch or an overdue scrub.",
+        "volume_warning": "The volume is whole, but has a warning.",
     },
     "state": {
         "spinning": "The disk's platters turn.",
@@ -117,11 +118,14 @@ def explanations() -> Iterator[Explanation]:
         yield Explanation(code, "reason", _sentence(reason.meaning), _sentence(reason.remedy))
     for code, symptom in SYMPTOMS.items():
         yield Explanation(code, "symptom", symptom.explanation, symptom.advice, symptom.severity)
-    for code, meaning in CONCERNS.items():
-        yield Explanation(code, "concern", meaning)
-    for code, (when, fix) in EXPLANATIONS.items():
-        severity, consequence = CODES[code]
-        yield Explanation(code, "finding", f"{when} {consequence}", fix, severity)
+    for code, entry in CATALOGUE.items():
+        if entry.urgency:
+            ending = "`sudo diskguard ack NAME` accepts it." if entry.acceptable else ""
+            advice = f"{entry.advice} {ending if 'diskguard ack' not in entry.advice else ''}".strip()
+            yield Explanation(code, "concern", entry.meaning, advice, entry.urgency)
+    for code, check in ALL_CHECKS.items():
+        meaning = f"{check.when} {check.consequence}".strip()
+        yield Explanation(code, "finding", meaning, check.fix, check.severity)
     for kind, meanings in _PLAIN.items():
         yield from (Explanation(code, kind, meaning) for code, meaning in meanings.items())
 

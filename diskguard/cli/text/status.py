@@ -8,12 +8,14 @@ from diskguard.facts.health import Verdict
 from diskguard.facts.reasons import Why, explain
 from diskguard.outputs.concerns import lines
 from diskguard.outputs.status import DaemonStatus
+from diskguard.policy.maintenance.scrub.conditions import ScrubStatus
 from diskguard.policy.snapshot import ArrayStatus, DiskStatus, Snapshot, VolumeStatus
 from diskguard.units import DAY, format_duration, format_size
 
 _POWER = {Power.SPINNING: "spinning", Power.STANDBY: "asleep", Power.UNKNOWN: "unknown"}
 _HEADINGS = ("DISK", "SIZE", "HEALTH", "TEMP", "POWER", "ASLEEP", "BUDGET")
 _ENDS_BY_ITSELF = (Why.SCRUBBING, Why.SELF_TEST)
+_IN_A_DRY_RUN: dict[str, str] = {Why.SCRUBBING: "a scrub would keep it spinning"}
 
 
 def status_text(daemon: DaemonStatus) -> str:
@@ -25,9 +27,10 @@ def status_text(daemon: DaemonStatus) -> str:
         f"diskguard {daemon.version}, {mode} (scope: {snapshot.scope}), last poll {polled} ago",
         _disk_table(snapshot) if snapshot.disks else "No disk was found. Meanwhile, try `diskguard demo`.",
         "\n".join(paragraph(line, "! ") for line in findings(daemon)),
+        _acceptance(daemon),
         _unread(snapshot),
-        "\n".join(_awake(snapshot)),
-        *(_array(array, snapshot) for array in snapshot.arrays),
+        "\n".join(_awake(snapshot, daemon.dry_run)),
+        *(_array(array, snapshot, daemon.dry_run) for array in snapshot.arrays),
         "\n".join(_volume(each) for each in snapshot.volumes if each.kind != "md" and len(each.disks) > 1),
         _saving(daemon),
         "" if daemon.outbox.configured else "Warnings go nowhere. Set `notify` in the config, and reload.",
@@ -45,6 +48,20 @@ def status_text(daemon: DaemonStatus) -> str:
 def findings(daemon: DaemonStatus) -> list[str]:
     """What needs the operator's attention."""
     return lines(daemon.concerns())
+
+
+def _acceptance(daemon: DaemonStatus) -> str:
+    """How to accept a warning, and what has been accepted."""
+    replaced = [disk.device for disk in daemon.snapshot.disks if disk.replaced]
+    accepted = [f"{c.device or 'diskguard'}: {c.text}" for c in daemon.accepted() if c.device not in replaced]
+    names = list(dict.fromkeys(c.device or "diskguard" for c in daemon.concerns() if c.acceptable))
+    name = names[0] if len(names) == 1 else "NAME"
+    notes = (
+        names and f"`sudo diskguard ack {name}` accepts a warning until it gets worse.",
+        accepted and f"Accepted: {'; '.join(text.removesuffix('.') for text in accepted)}.",
+        replaced and f"{', '.join(replaced)}: replaced, and can be taken out.",
+    )
+    return "\n".join(paragraph(note) for note in notes if isinstance(note, str))
 
 
 def _disk_table(snapshot: Snapshot) -> str:
@@ -87,8 +104,10 @@ def _shortened(text: str, width: int) -> str:
     return text if len(text) <= width else f"{text[: width - 3]}..."
 
 
-def _why(code: str, wait: float | None = None) -> str:
+def _why(code: str, wait: float | None = None, dry_run: bool = False) -> str:
     meaning, remedy = explain(code)
+    if dry_run and code in _IN_A_DRY_RUN:
+        meaning, remedy = _IN_A_DRY_RUN[code], ""
     if code in _ENDS_BY_ITSELF and wait is not None:
         meaning += f", for about {format_duration(max(wait, 60.0))} more"
     elif wait:
@@ -102,19 +121,19 @@ def _unread(snapshot: Snapshot) -> str:
     return names and paragraph(f"{names}: SMART has yet to be read, which waits until the disk spins.")
 
 
-def _awake(snapshot: Snapshot) -> Iterator[str]:
+def _awake(snapshot: Snapshot, dry_run: bool) -> Iterator[str]:
     """Disks that spin for the same reason share a line."""
     by_reason: dict[str, list[DiskStatus]] = {}
     for disk in snapshot.disks:
         if disk.has_motor and (disk.power is not Power.STANDBY):
             by_reason.setdefault(disk.reason, []).append(disk)
     if by_reason:
-        yield "Not asleep:"
+        yield "Would not be asleep:" if dry_run else "Not asleep:"
     for reason, disks in by_reason.items():
         waits = [disk.sleep_in for disk in disks if disk.sleep_in is not None]
         wait = (max if reason in _ENDS_BY_ITSELF else min)(waits, default=None)
         names = ", ".join(disk.device for disk in disks)
-        yield paragraph(f"{names}: {_why(reason, wait)}", "  ", "    ")
+        yield paragraph(f"{names}: {_why(reason, wait, dry_run)}", "  ", "    ")
 
 
 def _line(label: str, text: str) -> str:
@@ -132,7 +151,7 @@ def _volume(volume: VolumeStatus) -> str:
     return _title(volume.name, layout, volume.size_bytes, volume.health, volume.mounts)
 
 
-def _array(array: ArrayStatus, snapshot: Snapshot) -> str:
+def _array(array: ArrayStatus, snapshot: Snapshot, dry_run: bool) -> str:
     mounts = next((volume.mounts for volume in snapshot.volumes if volume.id == array.uuid), ())
     members = []
     for member in array.members:
@@ -144,16 +163,31 @@ def _array(array: ArrayStatus, snapshot: Snapshot) -> str:
         _title(array.device, array.level, array.size_bytes, array.health, mounts),
         _line("members", ", ".join(members)),
     ]
+    if array.sync_done is not None:
+        rows.append(_line("rebuild" if array.health == Why.ARRAY_REBUILDING else "sync", _progress(array)))
     # Any other reason is a disk's too, and stands above.
     if array.is_mirror and array.reason not in (Why.ALL_QUIET, *(disk.reason for disk in snapshot.disks)):
-        rows.append(_line("reads", _why(array.reason)))
+        rows.append(_line("reads", _why(array.reason, dry_run=dry_run)))
     if array.utilization >= 0.005:
         rows.append(_line("load", _load(array.utilization, array.zone_low, array.zone_high)))
-    scrub = array.scrub
-    progress = f"{scrub.state}: {explain(scrub.reason).meaning}"
-    if scrub.state != "disabled" or scrub.coverage:
-        progress = f"{int(scrub.coverage * 100)}% checked within {format_duration(scrub.max_age)}; {progress}"
-    return "\n".join([*rows, _line("scrub", progress)])
+    return "\n".join([*rows, _line("scrub", _scrub(array.scrub, dry_run))])
+
+
+def _progress(array: ArrayStatus) -> str:
+    left = array.sync_seconds_left
+    estimate = "" if left is None else f", about {format_duration(max(left, 60.0))} left"
+    return f"{int((array.sync_done or 0) * 100)}% done{estimate}"
+
+
+def _scrub(scrub: ScrubStatus, dry_run: bool) -> str:
+    state = "between slices" if scrub.state == "waiting" and scrub.holds_disks else scrub.state
+    if dry_run and scrub.state in ("checking", "waiting"):
+        state = f"would be {state}"
+    now = f"{state}: {explain(scrub.reason).meaning}"
+    if scrub.state == "disabled" and not scrub.coverage:
+        return now
+    checked = "would have been checked" if dry_run else "checked"
+    return f"{int(scrub.coverage * 100)}% {checked} within {format_duration(scrub.max_age)}; {now}"
 
 
 def _load(utilization: float, low: float, high: float) -> str:

@@ -3,7 +3,7 @@
 import { diskView } from "./disk.js";
 import { h, icon, prose, update } from "./dom.js";
 import { overview, toggleGroup } from "./overview.js";
-import { judge } from "./verdict.js";
+import { headlines } from "./verdict.js";
 import { moment } from "./words.js";
 
 const OVERVIEW_SECONDS = 30;
@@ -85,7 +85,7 @@ function draw() {
   const dryRun = "Dry run: health is real, but sleep, scrubs and savings are what would have happened. `sudo diskguard setup` makes them real.";
   update(document.querySelector("#about"), about(data));
   update(main, [data.status.dry_run && h("p.dry-run", prose(dryRun)), id == null ? overview(data) : diskView(data, id, range)]);
-  document.title = `${gone ? "No answer" : judge(data.status)[1]} · ${data.overview.host} · diskguard`;
+  document.title = `${gone ? "No answer" : headlines(data.status)[1]} · ${data.overview.host} · diskguard`;
 }
 
 let overviewScroll = 0;

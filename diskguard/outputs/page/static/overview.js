@@ -106,6 +106,10 @@ function volumeHead(volume, { reasons, status }) {
   const layout = listed(volume.kind === "md" ? "" : volume.kind, volume.layout.replace(/^raid(\d)/, "RAID-$1"), size(volume.size_bytes));
   const title = h("div.title", h("h3", volume.name), h("span.mounts", volume.mounts.join("  ")), h("span.note", layout), volumeState(volume));
   if (!array) return h("div.volume", title);
+  if (array.sync_done !== null) {
+    const left = array.sync_seconds_left !== null && `, about ${duration(Math.max(60, array.sync_seconds_left))} left`;
+    return h("div.volume", title, h("p", h("progress", { value: array.sync_done, "aria-label": "Done" }), ` ${Math.floor(100 * array.sync_done)}% done`, left));
+  }
   const { scrub } = array;
   const why = reason(reasons, scrub.reason).text;
   if (!isScrubbed(array)) return h("div.volume", title, h("p.note", `Not scrubbed: ${why}.`));

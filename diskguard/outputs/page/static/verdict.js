@@ -5,9 +5,9 @@ import { between, capital, counted, sentence } from "./words.js";
 
 const names = (disks) => (disks.length > 4 ? counted(disks.length, "disk") : disks.map((disk) => disk.device).join(", "));
 
-/** A state, a headline and a line of detail. What is not known is never called well. */
-export function judge({ concerns, disks, arrays, dry_run: dryRun, stale }) {
-  const having = (verdict) => disks.filter((disk) => disk.has_smart && disk.health === verdict);
+/** A state, a headline and a line of detail for the daemon's concerns. What is not known is never called well. */
+export function headlines({ concerns, accepted, disks, arrays, dry_run: dryRun, stale }) {
+  const having = (verdict) => disks.filter((disk) => disk.has_smart && !disk.replaced && disk.health === verdict);
   const [failing, watch, unknown, sound] = ["failing", "watch", "unknown", "ok"].map(having);
   const are = (found) => `${names(found)} ${found.length > 1 ? "are" : "is"}`;
   if (stale) return ["unknown", "diskguard has stopped watching", "All that this page shows is old."];
@@ -22,7 +22,8 @@ export function judge({ concerns, disks, arrays, dry_run: dryRun, stale }) {
   }
   if (!disks.length) return ["unknown", "No disks were found", "`diskguard doctor` looks for the cause."];
   if (unknown.length) return ["unknown", "Nothing is known to be wrong", `But there is no fresh SMART verdict on ${names(unknown)}.`];
-  if (watch.length) return ["ok", "Nothing new is wrong", `The defects of ${names(watch)} are acknowledged, and have not grown.`];
+  const known = [...new Set([...watch, ...accepted].map((each) => each.device || "diskguard"))];
+  if (known.length) return ["ok", "Nothing new is wrong", `The faults of ${known.join(", ")} are accepted, and have not grown.`];
   if (!sound.length) return ["unknown", "Nothing is known to be wrong", "But none of these disks has SMART to judge it by."];
   const others = disks.filter((disk) => !disk.has_smart && !disk.virtual);
   const unchecked = arrays.filter(({ scrub }) => !dryRun && scrub.state !== "disabled" && scrub.never_checked > 0.005);
@@ -65,7 +66,7 @@ export function concernList(concerns, linked) {
 }
 
 export function verdict(status) {
-  const [state, headline, detail] = judge(status);
+  const [state, headline, detail] = headlines(status);
   return h(`section.verdict.${state}`,
     h("div.headline", icon(state), h("div", h("h1", { "aria-live": "polite" }, headline), detail && h("p", prose(detail)))),
     concernList(status.concerns, true),

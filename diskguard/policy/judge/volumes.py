@@ -1,0 +1,115 @@
+"""What is wrong with an md array, its scrub, or a volume of another kind."""
+
+from collections.abc import Iterator
+
+from diskguard.facts.catalogue import entry_for
+from diskguard.facts.reasons import Why, explain
+from diskguard.facts.topology import may_lose
+from diskguard.policy.judge.concern import Concern, Subject
+from diskguard.policy.judge.service import Circumstances
+from diskguard.policy.snapshot import ArrayStatus, Snapshot, VolumeStatus
+
+_MIRRORS = ("raid1", "raid10")
+_STATES: dict[str, str] = {
+    Why.ARRAY_DEGRADED: "it is degraded",
+    Why.ARRAY_REBUILDING: "it is rebuilding",
+    Why.ARRAY_SYNCING: "it is resyncing, reshaping or frozen",
+    Why.ARRAY_INACTIVE: "it is not running",
+    Why.VOLUME_DEGRADED: "it is degraded or has lost a device",
+    Why.VOLUME_UNKNOWN: "its health cannot be read",
+}
+_TOOLS = {"btrfs": "btrfs device stats", "zfs": "zpool status", "lvm": "lvs -a -o +lv_health_status"}
+
+
+def array_subject(array: ArrayStatus) -> Subject:
+    """An array, as its concerns name it."""
+    members = ", ".join(member.device for member in array.members)
+    return Subject("array", array.uuid, array.device, f"{array.level} of {members}")
+
+
+def volume_subject(volume: VolumeStatus) -> Subject:
+    """A volume, as its concerns name it."""
+    label = f"{volume.kind} {volume.layout} on {', '.join(volume.devices)}"
+    return Subject("volume", volume.id, volume.name, label)
+
+
+def of_array(array: ArrayStatus, snapshot: Snapshot) -> Iterator[Concern]:
+    """Lost members, a sync, and bad blocks."""
+    if array.health != "ok":
+        yield _health(array, _copies_left(array, snapshot))
+    if count := array.bad_sectors:
+        members = ", ".join(member.device for member in array.members if member.bad_sectors)
+        text = f"md lists {count:,} sectors of {members} as bad, and no scrub checks them"
+        yield array_subject(array).has("bad_blocks", text, count)
+
+
+def _health(array: ArrayStatus, copies_left: int | None) -> Concern:
+    code, advice = array.health, None
+    failed = [member for member in array.members if member.state == "faulty"]
+    rebuilding = sum(member.state == "rebuilding" for member in array.members)
+    # A rebuild of one member does not make up for the loss of two.
+    if code == Why.ARRAY_REBUILDING and array.degraded > max(1, rebuilding):
+        code = Why.ARRAY_DEGRADED
+    text, names = _STATES.get(code) or explain(code).meaning, tuple(member.device for member in failed)
+    if code == Why.ARRAY_DEGRADED:
+        old = next((disk for member in failed for disk in member.disks), array.device)
+        advice = f"{entry_for(code).advice} `sudo diskguard replace {old}` gives the steps."
+        if copies_left == 0:
+            text = "it has lost more members than it can spare, and its data cannot be read"
+            advice = "Write nothing to its disks. Check their cables and power before you restore a backup."
+        elif failed and not array.degraded:
+            text = "a spare has taken over"
+    if failed:
+        text += f"; md has failed {', '.join(names)}"
+    return array_subject(array).has(
+        code,
+        text,
+        max(1, array.degraded, len(failed)),
+        advice=advice,
+        copies_left=copies_left if code in (Why.ARRAY_DEGRADED, Why.ARRAY_REBUILDING) else None,
+        losses=names,
+    )
+
+
+def _copies_left(array: ArrayStatus, snapshot: Snapshot) -> int | None:
+    survives = may_lose(array.level, array.raid_disks)
+    if array.level == "raid10":
+        survives = next((each.survives for each in snapshot.volumes if each.id == array.uuid), survives)
+    if survives is None:
+        return None
+    # md never fails a mirror's last copy of anything.
+    return max(int(array.level in _MIRRORS), survives + 1 - array.degraded)
+
+
+def of_scrub(array: ArrayStatus, circumstances: Circumstances) -> Iterator[Concern]:
+    """Mismatches, and a scrub that is late. In a dry run the scrub is simulated, so it is never late."""
+    scrub, subject = array.scrub, array_subject(array)
+    if scrub.findings and not circumstances.dry_run:
+        count = sum(finding.mismatches for finding in scrub.findings)
+        mirrored = array.level in _MIRRORS
+        text = "the copies differ" if mirrored else "the parity does not match the data"
+        advice = entry_for("mismatch").advice.replace("NAME", array.device)
+        if not array.is_mirror:
+            advice = "Compare your files with a backup before you repair it."
+        if circumstances.memory_errors:
+            advice = f"The kernel has counted memory errors (EDAC), so test the RAM first. {advice}"
+        yield subject.has(
+            "mismatch", f"{text} in {count:,} sectors", count, advice=advice, critical=not mirrored
+        )
+    if scrub.deadline_at_risk and not circumstances.dry_run:
+        if scrub.oldest_age > scrub.max_age:
+            yield subject.has("scrub_overdue", "the scrub has not met max_age")
+        else:
+            yield subject.has("scrub_late", "the scrub will not meet max_age")
+
+
+def of_volume(volume: VolumeStatus) -> Iterator[Concern]:
+    """The health of a volume that is no md array."""
+    if volume.kind == "md" or volume.health == "ok":
+        return
+    text = _STATES.get(volume.health) or explain(volume.health).meaning
+    if volume.health == Why.VOLUME_ERRORS:
+        text = f"it has counted {f'{volume.errors:,} ' if volume.errors else ''}errors"
+    tool = _TOOLS.get(volume.kind, "lsblk")
+    advice = entry_for(volume.health).advice.replace("its own tool", f"`{tool}`")
+    yield volume_subject(volume).has(volume.health, text, max(1, volume.errors), advice=advice)
