@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from msgspec.structs import replace
 
-from diskguard.doctor import firmware
+from diskguard.doctor import firmware, judged
 from diskguard.doctor.findings import Finding, Unchecked, found
 from diskguard.doctor.machine import Machine
 from diskguard.facts.reasons import explain
@@ -40,9 +40,11 @@ def _each_disk(machine: Machine) -> Iterator[Finding | Unchecked]:
             yield from _control(machine, disk)
     disks = [disk for disk in machine.topology.disks if _should_have_smart(machine, disk)]
     if machine.daemon is None:
+        readings: dict[str, SmartReading | str] = {}  # or why there is none
         with ThreadPoolExecutor(8) as pool:
-            for results in pool.map(lambda disk: list(_ask_disk(machine, disk)), disks):
+            for results in pool.map(lambda disk: list(_ask_disk(machine, disk, readings)), disks):
                 yield from results
+        yield from judged.of_readings(machine, readings)
         return
     # Only the daemon knows that a disk which always answers "active" was stopped, so nothing is sent.
     for disk in machine.topology.disks:
@@ -99,13 +101,6 @@ def _control(machine: Machine, disk: Disk) -> Iterator[Finding]:
 
 
 def _seen_by_daemon(disk: Disk, status: DiskStatus) -> Iterator[Finding]:
-    if status.wake_errors:
-        fix = "Check its cable, power and controller, then:"
-        yield found(
-            "wake_errors", disk.name, "I/O errors followed a wake-up.", fix, f"diskguard rearm {disk.name}"
-        )
-    if status.self_test.stuck:
-        yield _stuck_test(disk, status)
     if status.self_test.long_never_fits:
         problem = "Its long self-test outlasts self_tests.hours, and it cannot test a part at a time."
         yield found("long_test_never_fits", disk.name, problem, "Widen the hours in its section under disks.")
@@ -115,33 +110,21 @@ def _seen_by_daemon(disk: Disk, status: DiskStatus) -> Iterator[Finding]:
         )
 
 
-def _stuck_test(disk: Disk, status: DiskStatus) -> Finding:
-    test = status.self_test
-    problem = "Its last self-test stopped making progress."
-    if test.state != "running":
-        fix = "Try again when the disk is quiet. If that sticks too, suspect the disk or its enclosure:"
-        return found("self_test_stuck", disk.name, problem, fix, f"diskguard selftest start {disk.name}")
-    where = "" if test.percent_left is None else f", with {test.percent_left}% left"
-    problem = f"Its self-test has stopped making progress{where}."
-    return found("self_test_stuck", disk.name, problem, "End it:", f"smartctl -X /dev/{disk.name}")
-
-
 def _daemons_reading(
     machine: Machine, disk: Disk, status: DiskStatus | None
 ) -> Iterator[Finding | Unchecked]:
     if status is None:
         yield _unchecked(disk, "the daemon gave nothing for it")
         return
-    if status.smart_error:
-        unsupported = status.smart_error == "smart_unsupported"
-        yield _unreadable(disk, "SMART is off or not supported" if unsupported else status.smart_error)
     if status.smart:
-        yield from _judge(machine, disk, status.smart)
-    elif not status.smart_error:
+        yield from _settings(machine, disk, status.smart)
+    elif not status.unreadable:
         yield _unchecked(disk, "the daemon has no reading yet")
 
 
-def _ask_disk(machine: Machine, disk: Disk) -> Iterator[Finding | Unchecked]:
+def _ask_disk(
+    machine: Machine, disk: Disk, readings: dict[str, SmartReading | str]
+) -> Iterator[Finding | Unchecked]:
     if not machine.privileged:
         yield _unchecked(disk, "that needs root or a running daemon")
         return
@@ -157,25 +140,16 @@ def _ask_disk(machine: Machine, disk: Disk) -> Iterator[Finding | Unchecked]:
             )
         yield _unchecked(disk, str(error))
     except CommandFailed as error:
-        yield _unreadable(disk, str(error))
+        readings[disk.id] = str(error)
     else:
-        yield from _judge(machine, disk, reading)
+        readings[disk.id] = reading
+        yield from _settings(machine, disk, reading)
 
 
-def _judge(machine: Machine, disk: Disk, reading: SmartReading) -> Iterator[Finding]:
-    if reading.passed is None and not reading.failing:
-        yield _unreadable(disk, "SMART gives some values, but no verdict")
+def _settings(machine: Machine, disk: Disk, reading: SmartReading) -> Iterator[Finding]:
     redundant = any(array.is_redundant and disk.id in array.disk_ids for array in machine.topology.arrays)
     yield from firmware.check(disk, machine.settings(disk), reading, disk in machine.disks, redundant)
 
 
 def _unchecked(disk: Disk, why: str) -> Unchecked:
     return Unchecked(disk.name, f"SMART, APM and error recovery: {why}")
-
-
-def _unreadable(disk: Disk, cause: str) -> Finding:
-    fix = (
-        "If it has no SMART, set has_smart: false in its section under disks. Otherwise find the -d type "
-        "that works (this may wake the disk), and set it as the disk's smart_type:"
-    )
-    return found("smart_unreadable", disk.name, f"{cause}.", fix, f"smartctl -d test /dev/{disk.name}")

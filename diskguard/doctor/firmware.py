@@ -1,4 +1,4 @@
-"""What a SMART reading says about a drive's health and settings."""
+"""What a SMART reading says about a drive's firmware and settings."""
 
 import time
 from collections.abc import Iterator
@@ -8,7 +8,6 @@ from msgspec.structs import replace
 
 from diskguard.config.schema import DiskSettings
 from diskguard.doctor.findings import Finding, found
-from diskguard.facts.health import symptoms
 from diskguard.facts.smart import SmartReading
 from diskguard.facts.topology import Disk
 from diskguard.linux import sysfs
@@ -34,11 +33,6 @@ def check(
     """
     age = time.time() - reading.time
     when = f" (read {format_duration(age)} ago)." if age >= DAY else "."
-    if reading.failing:
-        fix = "Check your backups, then replace the disk. For the details:"
-        grave = "; ".join(each.text for each in symptoms(reading) if each.severity == "failing")
-        problem = f"{grave[0].upper()}{grave[1:]}{when}"
-        yield found("disk_failing", disk.name, problem, fix, f"smartctl -x /dev/{disk.name}")
     if reading.warnings:
         fix = (
             "Compare its firmware with the maker's advice. If it is not affected, use --ignore model_warning."
