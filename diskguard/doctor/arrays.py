@@ -13,13 +13,12 @@ _MDCHECK_TIMERS = "mdcheck_start.timer mdcheck_continue.timer"
 
 
 def check(machine: Machine) -> Iterator[Finding]:
-    """Finds volumes in poor health, and md settings that endanger an array or stop its scrub."""
+    """Finds md settings that endanger an array or stop its scrub, and volumes that can only be watched."""
     config = machine.config
     mirrored = {disk for array in machine.topology.mirrors for disk in array.disk_ids}
     for array in machine.topology.arrays:
         controlled = array.is_mirror or config.scope == "all"
-        yield from _health(array, config.scope, controlled or bool(mirrored & set(array.disk_ids)))
-        yield from _bad_blocks(array)
+        yield from _left_alone(array, config.scope, controlled or bool(mirrored & set(array.disk_ids)))
         if controlled and array.is_redundant:
             yield from _failfast(array)
             yield from _limits(array)
@@ -31,16 +30,7 @@ def check(machine: Machine) -> Iterator[Finding]:
 def _other_volumes(machine: Machine) -> Iterator[Finding]:
     sleepers = {disk.id for disk in machine.sleepers} if machine.config.scope == "all" else set()
     for volume in machine.topology.volumes:
-        if volume.kind == "md":
-            continue
-        fix = f"See what {volume.kind}'s own tools say of it."
-        if volume.ill_health and (
-            volume.ill_health is not Why.VOLUME_UNKNOWN or sleepers & set(volume.disks)
-        ):
-            yield found(
-                "volume_unhealthy", volume.name, f"{volume.ill_health.words.meaning.capitalize()}.", fix
-            )
-        elif volume.unsupported and sleepers & set(volume.disks):
+        if volume.kind != "md" and volume.unsupported and sleepers & set(volume.disks):
             problem = (
                 f"diskguard does not understand this {volume.layout} volume well enough to stop its disks."
             )
@@ -59,14 +49,12 @@ def _scrub_wanted(config: Config, array: Array) -> bool:
     return in_scope and not array.unsupported and config.for_array(array).scrub.enabled
 
 
-def _health(array: Array, scope: str, matters_to_us: bool) -> Iterator[Finding]:
-    """What endangers data is reported for every array, and what only keeps disks spinning for ours."""
+def _left_alone(array: Array, scope: str, matters_to_us: bool) -> Iterator[Finding]:
+    """Finds what holds up any array's sync, and what keeps diskguard from managing one of its own."""
     name, trouble = array.name, array.ill_health
     if array.sync_action == "frozen":
         fix = "Unless a reshape or another tool is at work, release it:"
         yield found("array_frozen", name, "sync_action is frozen.", fix, _write(array, "sync_action", "idle"))
-    elif trouble is Why.ARRAY_DEGRADED and array.is_redundant:
-        yield _degraded(array)
     elif trouble is Why.ARRAY_SYNCING and array.state != "clean" and array.resync_pending:
         problem = f"{name} needs a resync, which md does not start while the array is {array.state}."
         yield found("array_unmanaged", name, problem, "Let it start:", f"mdadm --readwrite /dev/{name}")
@@ -80,38 +68,6 @@ def _health(array: Array, scope: str, matters_to_us: bool) -> Iterator[Finding]:
         first = "Move it" if array.unsupported else "Set scope: all, move it"
         fix = f"{first} to other disks, or use diskguard only to scrub and monitor."
         yield found("array_unmanaged", name, problem, fix)
-    elif trouble in (Why.ARRAY_REBUILDING, Why.ARRAY_SYNCING):
-        problem = f"{name} is rebuilding or resyncing."
-        yield found("array_unmanaged", name, problem, "Wait for that to end:", f"mdadm --wait /dev/{name}")
-    elif trouble:
-        problem = f"{name} is not running."
-        yield found("array_unmanaged", name, problem, "See why:", f"mdadm --detail /dev/{name}")
-
-
-def _degraded(array: Array) -> Finding:
-    faulty = [member.name for member in array.members if member.faulty]
-    return found(
-        "array_degraded",
-        array.name,
-        f"{len(array.active_members)} of {array.raid_disks} members are in sync"
-        + (f", and {', '.join(faulty)} failed." if faulty else "."),
-        "Put in a working disk, and add it or its partition in place of NEW:",
-        *(f"mdadm /dev/{array.name} --remove /dev/{member}" for member in faulty),
-        f"mdadm /dev/{array.name} --add /dev/NEW",
-    )
-
-
-def _bad_blocks(array: Array) -> Iterator[Finding]:
-    for member in array.members:
-        if sectors := sum(end - start for start, end in member.bad_blocks):
-            yield found(
-                "bad_blocks",
-                member.name,
-                f"md lists bad blocks on {member.name}. Checks of {array.name} skip {sectors:,} sectors.",
-                "Back up, and if no other member lists the same blocks, replace the disk with NEW:",
-                f"grep . /sys/block/{array.name}/md/dev-*/bad_blocks",
-                f"mdadm /dev/{array.name} --add /dev/NEW --replace /dev/{member.name}",
-            )
 
 
 def _obstacles_to_scrubbing(array: Array) -> Iterator[Finding]:
