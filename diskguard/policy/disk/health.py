@@ -3,6 +3,7 @@
 from msgspec.structs import replace
 
 from diskguard.config.schema import DiskSettings
+from diskguard.facts.catalogue import entry_for
 from diskguard.facts.health import Symptom, Verdict, symptoms
 from diskguard.facts.smart import SmartReading
 from diskguard.facts.topology import Disk
@@ -14,8 +15,6 @@ SELF_TEST_RECHECK = 300.0
 SMART_RETRY = 60.0
 # A disk that was never read is woken for its first reading after this long.
 FIRST_READING = 3600.0
-# These describe the present, so they cannot be put down to the past.
-_NEVER_ACCEPTED = ("hot", "smart_failed", "critical_warning", "attribute_failing")
 
 
 class Health:
@@ -91,7 +90,7 @@ class Health:
 
     def acknowledge(self) -> list[Symptom]:
         """The operator knows of today's symptoms, so only a rise is news. Returns those that were."""
-        known = [each for each in self.news if each.code not in _NEVER_ACCEPTED]
+        known = [each for each in self.news if entry_for(each.code).acceptable]
         self._memory.accepted = (self._memory.accepted or {}) | {each.code: each.count for each in known}
         return known
 
@@ -100,7 +99,8 @@ class Health:
         self._memory.smart = self._memory.accepted = None
 
     def read(self, reading: SmartReading, clock: float) -> None:
-        found, accepted, settings = symptoms(reading), self._memory.accepted, self._settings
+        accepted, settings = self._memory.accepted, self._settings
+        found = symptoms(reading, settings.warn_temperature)
         if accepted is None:
             # Errors that were there before we came are no rise.
             accepted = {each.code: each.count for each in found if each.alarming_if_rising}
