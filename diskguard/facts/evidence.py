@@ -54,7 +54,7 @@ class Timings(NamedTuple):
 class FilesystemFault(Struct, frozen=True, kw_only=True):
     """A mounted filesystem that has errors, or that the kernel has stopped."""
 
-    id: str  # its first mount point, which unlike a kernel name outlives a reboot
+    id: str  # of its volume, or else its mount point
     device: str  # its disk if it has only one, or else its array or volume
     type: str  # ext4, xfs or btrfs
     mounts: tuple[str, ...]
