@@ -1,0 +1,73 @@
+"""What the ledger holds about one file."""
+
+import os
+import struct
+
+from msgspec import Struct
+
+_STAMP = struct.Struct("<4Q")
+_VALUE = struct.Struct("<32s32sIIB")
+_64_BITS = 2**64 - 1
+_FLAG_BITS = [tuple(bool(flags >> bit & 1) for bit in range(7)) for flags in range(128)]
+STAMP_BYTES = _STAMP.size
+_FLAGS_AT = _VALUE.size - 1
+CURRENT, EQUAL, DAMAGED, HEALING, UNREADABLE, IN_USE, MISSING = (1 << bit for bit in range(7))
+# For loops over the whole ledger: the size, checked_at and flags of a stored seal.
+glance = struct.Struct("<8xQ52xIB").unpack_from
+
+
+def stamp_of(stat: os.stat_result) -> bytes:
+    """A file's inode, size, mtime and ctime. Any edit moves the ctime, and no program can put it back."""
+    return _STAMP.pack(stat.st_ino, stat.st_size, stat.st_mtime_ns & _64_BITS, stat.st_ctime_ns & _64_BITS)
+
+
+def identity(stamp: bytes) -> bytes:
+    """A stamp without its ctime: what a rename, a new link or a chmod leaves as it was."""
+    return stamp[:24]
+
+
+class Seal(Struct, frozen=True):
+    """A file's checksum, and what the last look at the file showed. Times are in epoch seconds."""
+
+    stamp: bytes
+    sha256: bytes = bytes(32)
+    sealed_at: int = 0  # 0 while there is no checksum yet
+    checked_at: int = 0  # when it was last read, or since when it has waited for that
+    current: bool = False  # the checksum is of the file as `stamp` describes it
+    equal: bool = False  # every copy has been read, and matched
+    damaged: bool = False
+    healing: bool = False  # a heal began, and has not ended
+    unreadable: bool = False
+    in_use: bool = False  # it was open for writing, or kept changing
+    missing: bool = False  # gone from its path; kept until it is known whether it moved
+    found: bytes = b""  # the checksum of the damaged version
+
+    @property
+    def size(self) -> int:
+        return int(_STAMP.unpack(self.stamp)[1])
+
+    def describes(self, stat: os.stat_result) -> bool:
+        """True if the file has not changed since its checksum was taken."""
+        return self.current and self.stamp == stamp_of(stat)
+
+    def encode(self) -> bytes:
+        flags = (
+            self.current * CURRENT
+            | self.equal * EQUAL
+            | self.damaged * DAMAGED
+            | self.healing * HEALING
+            | self.unreadable * UNREADABLE
+            | self.in_use * IN_USE
+            | self.missing * MISSING
+        )
+        return _VALUE.pack(self.stamp, self.sha256, self.sealed_at, self.checked_at, flags) + self.found
+
+    @classmethod
+    def decode(cls, value: bytes) -> "Seal":
+        stamp, sha256, sealed_at, checked_at, _ = _VALUE.unpack_from(value)
+        current, equal, damaged, healing, unreadable, in_use, missing = _FLAG_BITS[value[_FLAGS_AT] & 127]
+        return cls(
+            stamp, sha256, sealed_at, checked_at,
+            current, equal, damaged, healing, unreadable, in_use, missing,
+            value[_VALUE.size :],
+        )  # fmt: skip
