@@ -4,7 +4,14 @@ from collections.abc import Iterator, Sequence
 
 from diskguard.cli.text.layout import paragraph, printable
 from diskguard.facts.smart import DEFECT_ATTRIBUTES
-from diskguard.linux.inspect.report import Content, Difference, Evidence, Inspection, MemberReport
+from diskguard.linux.inspect.report import (
+    Content,
+    Difference,
+    Evidence,
+    Inspection,
+    MemberReport,
+    UnreadablePlace,
+)
 from diskguard.models.vote import Verdict
 
 _SHOWN = 40
@@ -13,6 +20,25 @@ _SHOWN = 40
 def describe(inspection: Inspection) -> str:
     """All that `scrub inspect` prints for one array."""
     return "\n".join(_lines(inspection))
+
+
+def describe_unreadable(places: Sequence[UnreadablePlace]) -> str:
+    """What lies under the sectors that the kernel could not read."""
+    lines = ["Sectors that the kernel could not read:"]
+    for place in sorted(places, key=lambda place: place.readable_now)[:_SHOWN]:
+        state = "readable now, so probably rewritten" if place.readable_now else "still unreadable"
+        lines += ["", f"{place.device}: {_sectors(place.end - place.start)} from {place.start}, {state}"]
+        lines.append(paragraph(_content(place.content), "  holds:   "))
+        lines += [f"           {printable(path)}" for path in place.content.paths]
+    if len(places) > _SHOWN:
+        lines.append(f"\n... and {len(places) - _SHOWN} more places, which --json lists.")
+    if not all(place.readable_now for place in places):
+        advice = (
+            "On a mirror, `diskguard scrub now` rewrites such sectors from a good copy. Elsewhere, restore "
+            "the files from a backup, or mend a sealed one with `diskguard heal FILE --from COPY`."
+        )
+        lines += ["", paragraph(advice)]
+    return "\n".join(lines)
 
 
 def _lines(inspection: Inspection) -> Iterator[str]:
@@ -60,10 +86,16 @@ def _verdict(found: Difference, members: Sequence[str]) -> str:
         return "none can be read"
     parts = [f"unreadable on {', '.join(found.unreadable)}"] if found.unreadable else []
     others = ", ".join(name for name in members if name not in found.unreadable + found.outvoted)
-    if found.verdict == Verdict.OUTVOTED:
+    if found.proof == "seal":
+        right = f"right on {', '.join(found.right)}" if found.right else "right on none"
+        parts.append(f"wrong on {', '.join(found.outvoted)} and {right}, by the file's seal")
+    elif found.verdict == Verdict.OUTVOTED:
         parts.append(f"{', '.join(found.outvoted)} outvoted by {others}")
     elif found.verdict == Verdict.UNDECIDED:
-        parts.append(f"cannot tell which of {others} is right")
+        parts.append(
+            f"cannot tell which of {others} is right"
+            + (f" ({printable(found.doubt)})" if found.doubt else "")
+        )
     elif found.verdict == Verdict.UNREADABLE:
         parts.append(f"readable on {others}")
     else:

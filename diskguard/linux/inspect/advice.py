@@ -34,13 +34,19 @@ def advise(inspection: Inspection) -> Iterator[str]:
         yield f"Wrong data is on {outvoted}, and md may serve it to readers. Check the disk, cable and RAM."
     if Verdict.UNDECIDED in verdicts:
         yield (
-            "Where no majority exists, diskguard cannot tell which copy is right. The disks' SMART values "
-            "and read errors are hints, not proof."
+            "With no majority and no seal that votes, diskguard cannot tell which copy is right. The disks' "
+            "SMART values and read errors are hints, not proof."
         )
     conflicts = [found for found in serious if found.verdict in (Verdict.OUTVOTED, Verdict.UNDECIDED)]
     kinds = {found.content.kind for found in conflicts}
-    if "file" in kinds:
-        yield "Restore the files named above from a backup. Writing a file puts the same data on every copy."
+    decided = {bool(found.right) for found in conflicts if found.content.kind == "file"}
+    if True in decided:
+        yield "Where a copy is right, run `diskguard heal FILE`, and then `diskguard scrub now`."
+    if False in decided:
+        yield (
+            "Where none is known to be right, give a backup to `diskguard heal FILE --from COPY`, or look at "
+            "each version with `diskguard heal FILE --export DIR`."
+        )
     if "metadata" in kinds:
         yield "Metadata is affected. Back up, and once the copies agree, check the volume while unmounted."
     if conflicts:
@@ -57,7 +63,7 @@ def _about_repair(conflicts: Sequence[Difference], complete: bool) -> str:
     if not complete or any(found.verdict == Verdict.UNDECIDED for found in conflicts):
         return f"md's `repair` is a gamble: {rule} ({sources}), and destroys the other version."
     return (
-        f"md's `repair` would put these sectors right: {rule}, and {sources} is in the majority. It acts on "
+        f"md's `repair` would put these sectors right: {rule}, and {sources} is right here. It acts on "
         "the whole array, so first make sure with --all that this holds everywhere."
     )
 

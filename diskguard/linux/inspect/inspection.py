@@ -81,6 +81,7 @@ def _by_content(
 ) -> Iterator[Difference]:
     result, source = vote(run.versions), repair_source(run.versions)
     unreadable = tuple(name for name, version in zip(names, run.versions, strict=True) if version is None)
+    outvoted = () if changing else tuple(names[position] for position in result.outvoted)
     for content, group in groupby(range(run.start, run.end), lookup):
         sectors = list(group)
         yield Difference(
@@ -88,11 +89,13 @@ def _by_content(
             end=sectors[-1] + 1,
             verdict="changing" if changing else result.verdict.value,
             versions=run.versions,
-            outvoted=() if changing else tuple(names[position] for position in result.outvoted),
+            outvoted=outvoted,
             unreadable=unreadable,
             repair_source=None if source is None else names[source],
             content=content,
             harmless=content.kind in ("free", "swap") and not unreadable,
+            proof="majority" if outvoted else None,
+            right=tuple(name for name in names if outvoted and name not in outvoted + unreadable),
         )
 
 

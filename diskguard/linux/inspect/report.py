@@ -13,7 +13,7 @@ class Content(Struct, frozen=True):
 
     kind: Literal["file", "metadata", "free", "swap", "unknown"]
     detail: str = ""
-    volume: str = ""  # the array, or a partition of it
+    volume: str = ""  # the array, or a partition or mapping on it
     inode: int | None = None
     paths: tuple[str, ...] = ()  # from the filesystem's root, unless `mounted`
     mounted: bool = False
@@ -31,6 +31,20 @@ class Difference(Struct, frozen=True, kw_only=True):
     repair_source: str | None  # the member that md's `repair` would copy from
     content: Content
     harmless: bool  # nothing will read it before writing it, and every copy is readable
+    proof: Literal["majority", "seal"] | None = None  # what outvoted them
+    right: tuple[str, ...] = ()  # the members that it bears out
+    doubt: str = ""  # why the file's seal did not decide
+
+
+class UnreadablePlace(Struct, frozen=True, kw_only=True):
+    """Sectors of any disk that the kernel has logged as unreadable."""
+
+    device: str
+    serial: str
+    start: int  # sectors of the whole disk, the end excluded
+    end: int
+    readable_now: bool
+    content: Content
 
 
 class Evidence(Struct, frozen=True, kw_only=True):

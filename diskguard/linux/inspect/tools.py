@@ -1,11 +1,10 @@
 """Runs the tools that look inside a volume. None is given an option that lets it write."""
 
-import os
-import subprocess
+from diskguard import programs
+from diskguard.units import HOUR
 
-from diskguard.linux.drive.commands import find_tool
-
-_PACKAGES = {"debugfs": "e2fsprogs", "blkid": "util-linux", "findmnt": "util-linux"}
+_PACKAGES = {"debugfs": "e2fsprogs", "blkid": "util-linux", "dmsetup": "dmsetup"}
+_TIME_LIMIT = 6 * HOUR  # a large filesystem takes long to search
 
 
 class CannotTell(Exception):
@@ -13,16 +12,13 @@ class CannotTell(Exception):
 
 
 def output_of(tool: str, *arguments: object, stdin: str = "") -> str:
-    """File names keep their bytes. There is no time limit, as a large filesystem takes minutes to search."""
-    if (program := find_tool(tool)) is None:
+    """What a tool prints. File names keep their bytes."""
+    if programs.find(tool) is None:
         raise CannotTell(f"{tool} is not installed; install {_PACKAGES[tool]}")
-    done = subprocess.run(
-        [program, *map(str, arguments)],
-        input=stdin.encode(),
-        capture_output=True,
-        env={**os.environ, "LC_ALL": "C"},
-    )
-    return done.stdout.decode(errors="surrogateescape")
+    try:
+        return programs.run([tool, *map(str, arguments)], _TIME_LIMIT, stdin, errors="surrogateescape").stdout
+    except programs.ProgramFailed as error:
+        raise CannotTell(str(error)) from None
 
 
 def valid_text(name: str) -> str:
