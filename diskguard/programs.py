@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -71,6 +72,30 @@ def succeeds(command: Sequence[str | Path], time_limit: float) -> bool:
     with suppress(ProgramFailed):
         return run(command, time_limit).returncode == 0
     return False
+
+
+def run_for_user(command: Sequence[str]) -> int:
+    """Runs the user's own command on the user's terminal, and returns its exit status as a shell would.
+
+    This alone has no time limit, since the user can end it. Signals that ask for that are passed on.
+    """
+    try:
+        child = subprocess.Popen(command, close_fds=False)
+    except OSError as error:
+        print(f"diskguard: cannot run {command[0]}: {error.strerror}", file=sys.stderr)
+        return 127 if isinstance(error, FileNotFoundError) else 126
+
+    def pass_on(number: int, _: object) -> None:
+        if number != signal.SIGINT or not os.isatty(0):  # a terminal sends it to both
+            child.send_signal(number)
+
+    before = {each: signal.signal(each, pass_on) for each in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
+    try:
+        status = child.wait()
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    return status if status >= 0 else 128 - status
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from diskguard.errors import DiskguardError
 # The folder, heading and commands of each task, in the order of `--help`.
 TASKS = (
     ("everyday", "Every day", ("status", "health", "wakeups", "history", "doctor", "explain")),
+    ("by_hand", "Start and stop disks by hand", ("sleep", "wake", "hold")),
     ("maintenance", "Look after a disk or array", ("scrub", "selftest", "ack", "rearm", "qualify")),
     ("service", "Set up and run the service", ("setup", "config", "notify", "run", "restore")),
     ("what_if", "Find out what would happen", ("demo", "replay", "record", "risk", "buffer")),

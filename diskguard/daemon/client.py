@@ -21,6 +21,10 @@ class Request(msgspec.Struct):
 
     command: str
     target: str | None = None
+    # For a hold:
+    seconds: float = 0.0
+    token: str = ""
+    holder: str = ""
 
 
 class Reply(msgspec.Struct):
@@ -37,12 +41,17 @@ def socket_path() -> Path:
 
 
 def ask(command: str, target: str | None = None) -> bytes:
+    """The daemon's answer to a plain command, as JSON."""
+    return send(Request(command, target))
+
+
+def send(request: Request) -> bytes:
     """The daemon's answer, as JSON."""
     try:
         with socket.socket(socket.AF_UNIX) as connection:
             connection.settimeout(TIME_LIMIT)
             connection.connect(str(socket_path()))
-            connection.sendall(msgspec.json.encode(Request(command, target)) + b"\n")
+            connection.sendall(msgspec.json.encode(request) + b"\n")
             reply = msgspec.json.decode(connection.makefile("rb").read(), type=Reply)
     except (FileNotFoundError, ConnectionRefusedError):
         raise DaemonNotRunning(

@@ -1,6 +1,7 @@
 """What root can ask of the running daemon."""
 
 from diskguard.config.schema import names_array, names_disk
+from diskguard.daemon import power_orders
 from diskguard.daemon.client import Request
 from diskguard.daemon.session import Session
 from diskguard.errors import DiskguardError, InputError
@@ -20,6 +21,8 @@ Answer = dict[str, object]
 def carry_out(request: Request, session: Session) -> Answer:
     """Called under the daemon's lock, between polls."""
     controller, command, target = session.controller, request.command, request.target
+    if command in power_orders.COMMANDS:
+        return power_orders.carry_out(request, session)
     controller.notices = []
     if command in ("scrub_now", "scrub_pause", "scrub_resume"):
         result = _scrub(command, _arrays(target, controller))

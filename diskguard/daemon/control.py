@@ -15,7 +15,7 @@ from diskguard.errors import DiskguardError
 
 OPEN_TO_ALL = ("status", "wakeups")
 _MOST_WAITING = 32
-_LONGEST_REQUEST = 1024
+_LONGEST_REQUEST = 16384
 _PATIENCE = 1.0
 _CPU_SHARE = 0.2
 

@@ -7,12 +7,12 @@ import socket
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from diskguard import __version__
 from diskguard.config.schema import Config
-from diskguard.daemon import commands
+from diskguard.daemon import commands, power_orders
 from diskguard.daemon.client import TIME_LIMIT, Request
 from diskguard.daemon.control import ControlServer
 from diskguard.daemon.notifications import Notifications
@@ -30,6 +30,7 @@ from diskguard.policy.snapshot import Snapshot
 
 log = logging.getLogger("diskguard")
 CHECK_POLL = 1.0  # while the controller needs quick polls
+_ORDER_POLL = 0.25  # while the operator waits for a disk to start or stop
 _LOCK_PATIENCE = 2.0
 _LEAST_PAUSE = 0.02  # so that polls which overrun cannot keep the lock from those who ask
 _NEWS = ("health_change", "mismatch")
@@ -62,9 +63,9 @@ class Daemon:
 
     def run(self) -> None:
         """Until SIGTERM or SIGINT. Whatever ends it, all changes are undone."""
-        signals, sender = socket.socketpair()
-        sender.setblocking(False)
-        signal.set_wakeup_fd(sender.fileno())
+        signals, self._nudge = socket.socketpair()
+        self._nudge.setblocking(False)
+        signal.set_wakeup_fd(self._nudge.fileno())
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda *_: None)
         with ExitStack() as cleanup:  # in reverse, and each step even if another fails
@@ -96,12 +97,16 @@ class Daemon:
             interval = self.session.config.poll_interval
             if self.session.controller.needs_quick_polls:
                 interval = min(interval, CHECK_POLL)
+            if self.session.controller.has_orders:
+                interval = min(interval, _ORDER_POLL)
             wait = self._polled_at + interval - time.monotonic()
             pause = max(_LEAST_PAUSE, min(wait, self._notifier.ping_interval))
             if select.select([signals], [], [], pause)[0]:
-                if set(signals.recv(64)) != {signal.SIGHUP}:
+                received = set(signals.recv(64)) - {0}  # 0 is no signal, but news of an order
+                if received - {signal.SIGHUP}:
                     return
-                self._reload()
+                if received:
+                    self._reload()
             elif wait <= self._notifier.ping_interval:
                 self.poll()
 
@@ -213,8 +218,12 @@ class Daemon:
         try:
             if request.command == "wakeups":
                 return self.session.recorder.wakeups.answer(root)
-            self._notifications.note_news()
-            self._review_soon()
+            if request.command in power_orders.COMMANDS:
+                with suppress(OSError):
+                    self._nudge.send(b"\0")
+            else:
+                self._notifications.note_news()
+                self._review_soon()
             return commands.carry_out(request, self.session)
         finally:
             self._lock.release()

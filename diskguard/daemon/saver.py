@@ -68,6 +68,10 @@ class Saver:
         """Something has happened that should not wait for the next routine save."""
         self._news, self._in_memory_at = True, float("-inf")
 
+    def save_soon_in_memory(self) -> None:
+        """For what should outlive a restart, but is not worth a write to a disk."""
+        self._in_memory_at = float("-inf")
+
     def before_actions(self, observation: Observation, actions: list[Action]) -> None:
         """Called between deciding and acting, so that no cycle is spent before it is on record."""
         controller = self._controller
@@ -113,7 +117,9 @@ class Saver:
                     store.write(data)
 
         self._retry_at, self._news = self._controller.clock + AFTER_NEWS, False
-        self._workers.submit(_KEY, partial(write, store.encode(State(self._controller.memory))))
+        self._workers.submit(
+            _KEY, partial(write, store.encode(State(replace(self._controller.memory, holds={}))))
+        )
 
     def _is_due(self, observation: Observation) -> bool:
         controller = self._controller
@@ -158,7 +164,7 @@ class Saver:
                     disk.memory, tokens=budget.reserve(disk.budget.tokens, disk.budget.per_day)
                 )
         tokens = {disk_id: memory.tokens for disk_id, memory in disks.items()}
-        data = self._on_disk.encode(State(replace(controller.memory, disks=disks)))
+        data = self._on_disk.encode(State(replace(controller.memory, disks=disks, holds={})))
         # Until the write is known to have ended, a power cut may leave either balance.
         gate = controller.gate
         gate.note_saved(

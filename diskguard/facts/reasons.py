@@ -93,6 +93,9 @@ class Why(StrEnum):
     )
     BACKING_OFF = "backing_off", "it failed to stop or to stay down", "`diskguard doctor` looks for the cause"
     JUST_WOKEN = "just_woken", "diskguard has just woken it"
+    WOKEN_BY_HAND = "woken_by_hand", "`diskguard wake` or `hold` has just started it"
+    HELD = "held", "`diskguard hold` keeps it spinning", "`diskguard status` names the holder"
+    COMMAND_FAILED = "command_failed", "the command to the disk failed", "`diskguard status` has the error"
     POWER_UNKNOWN = "power_unknown", "its power state is unknown", "its next I/O settles that"
     AWAITING_SMART = "awaiting_smart", "SMART has yet to be read"
     COMMAND_RUNNING = "command_running", "a command has yet to finish"
@@ -179,6 +182,7 @@ class Why(StrEnum):
     SSD_SERVES_READS = "ssd_serves_reads", "reads go to the SSD"
     STEADY_WRITES = "steady_writes", "the backup has had no chance to sleep for six hours"
     ROLE_CHANGE = "role_change", "the disk is no longer a backup that could sleep"
+    ORDERED = "ordered", "`diskguard sleep`, `wake` or `hold` asked for it"
     STOPPING = "stopping", "diskguard is stopping"
     SMART_DUE = "smart_due", "SMART is due to be read"
     PROBE_DUE = "probe_due", "the power state is due to be checked"

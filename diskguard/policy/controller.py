@@ -11,7 +11,7 @@ from diskguard.facts.health import Symptom
 from diskguard.facts.smart import SelfTestKind
 from diskguard.facts.topology import Array, Disk, Topology
 from diskguard.models.failure import FailureTable
-from diskguard.policy import outcomes, scope, sleep, tracking, waking, watching
+from diskguard.policy import by_hand, outcomes, scope, sleep, tracking, waking, watching
 from diskguard.policy.actions import (
     Action,
     CheckReport,
@@ -25,9 +25,11 @@ from diskguard.policy.actions import (
 from diskguard.policy.alarms import Alarms
 from diskguard.policy.arrays import ArrayState
 from diskguard.policy.describe import describe
+from diskguard.policy.disk.orders import Order
 from diskguard.policy.disk.state import DiskState
 from diskguard.policy.gate import Gate
 from diskguard.policy.group import Group
+from diskguard.policy.holds import Holds
 from diskguard.policy.judge import judge
 from diskguard.policy.judge.acceptances import Acceptances
 from diskguard.policy.judge.concern import Concern
@@ -53,6 +55,8 @@ class Controller:
         self.gate = Gate()
         self.alarms = Alarms(memory.announced)
         self.acceptances = Acceptances(memory.acknowledged)
+        self.holds = Holds(memory.holds)
+        self.has_orders = False  # a disk has yet to obey `sleep` or `wake`
         self.topology = Topology()
         self.groups: list[Group] = []
         self.disks: dict[str, DiskState] = {}  # by id
@@ -66,6 +70,7 @@ class Controller:
         self._group_of_disk: dict[str, Group] = {}
         self._group_of_array: dict[str, Group] = {}
         self._circumstances = Circumstances()
+        self._any_held = False
         self._review_at = 0.0
         self._health_signs: dict[str, object] = {}  # by disk id, as of the last review
 
@@ -89,6 +94,8 @@ class Controller:
         self.clock += observation.elapsed
         if self.clock >= self.alarms.look_at:
             self.notices += self.alarms.look_for_missing(self.time, self.clock)
+        if self.holds.by_token or self._any_held:
+            self._follow_holds(observation.elapsed)
         for group in self.groups:
             group.set_time(self.clock, observation)
         for report in observation.reports:
@@ -96,9 +103,22 @@ class Controller:
         for group in self.groups:
             tracking.track(group, observation, self.notices)
             self._decide(group, observation)
+        if self.has_orders:
+            self.has_orders = any(state.order.pending for state in self.disks.values())
         if self.clock >= self._review_at:
             self._review()
         return self.gate.granted
+
+    def _follow_holds(self, elapsed: float) -> None:
+        self.holds.pass_time(elapsed)
+        self._any_held = bool(self.holds.disks)
+        for disk_id, state in self.disks.items():
+            state.note_held(disk_id in self.holds.disks)
+
+    def order_power(self, state: DiskState, order: Order) -> None:
+        """The operator wants this disk stopped or started now."""
+        state.order.give(order, self.clock)
+        self.has_orders = True
 
     def concerns(self) -> list[Concern]:
         """The judge's findings, with those that are accepted."""
@@ -121,6 +141,9 @@ class Controller:
 
     def _decide(self, group: Group, observation: Observation) -> None:
         gate = self.gate
+        if self.has_orders and by_hand.carry_out(group, gate):
+            watching.watch(group, gate)
+            return
         if group.is_lent:
             checks.scrub(group, gate, observation)  # which only ends a check of ours
             if group.copies_being_read:  # which can take hours

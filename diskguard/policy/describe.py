@@ -23,6 +23,7 @@ from diskguard.policy.sleep import load_objection
 from diskguard.policy.snapshot import (
     ArrayStatus,
     DiskStatus,
+    HoldStatus,
     MemberStatus,
     MissingStatus,
     SelfTestStatus,
@@ -69,6 +70,14 @@ def describe(controller: "Controller") -> Snapshot:
         missing=tuple(missing),
         scope=controller.config.scope,
         acknowledged=dict(controller.acceptances.counts),
+        holds=tuple(
+            HoldStatus(
+                devices=tuple(disk.device for disk in disks if disk.id in hold.disks),
+                holder=hold.holder or None,
+                seconds_left=None if hold.holder else hold.seconds_left,
+            )
+            for hold in controller.holds.by_token.values()
+        ),
     )
 
 
@@ -328,6 +337,8 @@ def _why(group: Group, state: DiskState, gate: Gate) -> tuple[str, float | None]
         return Why.SCRUBBING, max(holds, default=None)
     if reason is Why.SELF_TEST and state.is_testing:
         return reason, _self_test(group, state).seconds_left
+    if reason is Why.WOKEN_BY_HAND:
+        return reason, max(0.0, state.order.stay_up_until - group.clock)
     if reason == Why.BUDGET_SPENT:
         return reason, state.budget.seconds_to_next_cycle()
     if reason and reason == state.spindle.held_for and group.clock < state.spindle.held_until:

@@ -59,8 +59,9 @@ def is_quiet(group: Group, state: DiskState) -> Why | None:
 
 
 def idle_long_enough(group: Group, state: DiskState) -> Why | None:
-    """Objects until the disk has been idle for `min_idle`."""
-    return Why.MIN_IDLE if state.gaps.idle < state.settings.min_idle else None
+    """Objects until the disk has been idle for `min_idle`, unless the operator wants it stopped."""
+    too_soon = state.gaps.idle < state.settings.min_idle
+    return Why.MIN_IDLE if too_soon and state.order.pending != "sleep" else None
 
 
 def is_spinning(group: Group, state: DiskState) -> Why | None:
@@ -149,6 +150,12 @@ def a_test_runs(group: Group, state: DiskState) -> Why | None:
 
 def not_held(group: Group, state: DiskState) -> Why | None:
     """Objects while the disk is held spinning, and gives the hold's own reason."""
+    if state.is_held:
+        return Why.HELD
+    if group.clock < state.order.stay_up_until or state.order.pending == "wake":
+        return Why.WOKEN_BY_HAND
+    if state.order.pending == "sleep" and state.spindle.held_for is Why.JUST_WOKEN:
+        return None
     return state.spindle.held_for if group.clock < state.spindle.held_until else None
 
 

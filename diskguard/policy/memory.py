@@ -76,6 +76,14 @@ class Announced(Struct, kw_only=True, omit_defaults=True):
     member_of: tuple[str, ...] = ()  # the UUIDs of a disk's arrays, or of those that it has left
 
 
+class Hold(Struct):
+    """Disks that `diskguard hold` keeps spinning."""
+
+    holder: str  # the command, or empty for a hold of a set time
+    disks: tuple[str, ...]  # ids
+    seconds_left: float
+
+
 class Memory(Struct, kw_only=True):
     """The root of it all."""
 
@@ -85,3 +93,4 @@ class Memory(Struct, kw_only=True):
     starting_allowance: bool = True
     announced: dict[str, Announced] = {}  # by id or UUID
     acknowledged: dict[str, int] = {}  # the accepted count of each concern that is no disk's symptom
+    holds: dict[str, Hold] = {}  # by token; they end with a reboot

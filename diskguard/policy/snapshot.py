@@ -168,6 +168,14 @@ class MissingStatus(Struct, frozen=True, kw_only=True):
     since: float = 0.0
 
 
+class HoldStatus(Struct, frozen=True, kw_only=True):
+    """Disks that `diskguard hold` keeps spinning."""
+
+    devices: tuple[str, ...]
+    holder: str | None  # the command's name and its holder's PID
+    seconds_left: float | None  # if it is for a set time
+
+
 class Snapshot(Struct, frozen=True, kw_only=True):
     """Everything, as of one poll."""
 
@@ -180,3 +188,4 @@ class Snapshot(Struct, frozen=True, kw_only=True):
     missing: tuple[MissingStatus, ...] = ()
     scope: str = "mirrors"
     acknowledged: dict[str, int] = {}  # the accepted counts, by "ID CODE"
+    holds: tuple[HoldStatus, ...] = ()

@@ -9,7 +9,7 @@ from diskguard.facts.reasons import Why, explain
 from diskguard.outputs.concerns import lines
 from diskguard.outputs.status import DaemonStatus
 from diskguard.policy.maintenance.scrub.conditions import ScrubStatus
-from diskguard.policy.snapshot import ArrayStatus, DiskStatus, Snapshot, VolumeStatus
+from diskguard.policy.snapshot import ArrayStatus, DiskStatus, HoldStatus, Snapshot, VolumeStatus
 from diskguard.units import DAY, format_duration, format_size
 
 _POWER = {Power.SPINNING: "spinning", Power.STANDBY: "asleep", Power.UNKNOWN: "unknown"}
@@ -30,6 +30,7 @@ def status_text(daemon: DaemonStatus) -> str:
         _acceptance(daemon),
         _unread(snapshot),
         "\n".join(_awake(snapshot, daemon.dry_run)),
+        "\n".join(map(_hold, snapshot.holds)),
         *(_array(array, snapshot, daemon.dry_run) for array in snapshot.arrays),
         "\n".join(_volume(each) for each in snapshot.volumes if each.kind != "md" and len(each.disks) > 1),
         _saving(daemon),
@@ -106,6 +107,8 @@ def _shortened(text: str, width: int) -> str:
 
 def _why(code: str, wait: float | None = None, dry_run: bool = False) -> str:
     meaning, remedy = explain(code)
+    if code == Why.HELD:
+        remedy = ""  # the holder is named below
     if dry_run and code in _IN_A_DRY_RUN:
         meaning, remedy = _IN_A_DRY_RUN[code], ""
     if code in _ENDS_BY_ITSELF and wait is not None:
@@ -134,6 +137,11 @@ def _awake(snapshot: Snapshot, dry_run: bool) -> Iterator[str]:
         wait = (max if reason in _ENDS_BY_ITSELF else min)(waits, default=None)
         names = ", ".join(disk.device for disk in disks)
         yield paragraph(f"{names}: {_why(reason, wait, dry_run)}", "  ", "    ")
+
+
+def _hold(hold: HoldStatus) -> str:
+    how = f"by {hold.holder}" if hold.holder else f"for {format_duration(hold.seconds_left or 0.0)} more"
+    return paragraph(f"{', '.join(hold.devices)}: held {how}.")
 
 
 def _line(label: str, text: str) -> str:

@@ -11,6 +11,7 @@ from diskguard.policy.actions import Action, Kind
 from diskguard.policy.disk.budget import WearBudget
 from diskguard.policy.disk.gaps import IdleGaps
 from diskguard.policy.disk.health import Health
+from diskguard.policy.disk.orders import PowerOrder
 from diskguard.policy.disk.power import NEVER, Spindle
 from diskguard.policy.disk.self_test_log import SelfTestLog
 from diskguard.policy.disk.utilization import Usage
@@ -39,6 +40,8 @@ class DiskState:
         self.health = Health(memory, clock)
         self.usage = Usage(memory)
         self.tests = SelfTestLog(memory.tests)
+        self.order = PowerOrder()
+        self.is_held = False  # by `diskguard hold`
         self.settings = DiskSettings()
         self.profile = self.settings.power_profile
         self.break_even = self.profile.break_even()
@@ -123,6 +126,9 @@ class DiskState:
 
     def note_steering(self, reads_steered: bool) -> None:
         self.reads_steered = reads_steered
+
+    def note_held(self, held: bool) -> None:
+        self.is_held = held
 
     def remember_role(self) -> None:
         self.memory.primary = self.role is Role.PRIMARY

@@ -1,0 +1,36 @@
+"""What the operator has told one disk to do with `sleep` or `wake`, and how that went."""
+
+from typing import Literal
+
+from diskguard.facts.reasons import Why
+from diskguard.policy.disk.power import NEVER
+
+Order = Literal["sleep", "wake"]
+PATIENCE = 60.0  # for the gate to allow it, as after a write
+STAY_UP = 120.0
+
+
+class PowerOrder:
+    """The latest order. Times are on the controller's clock."""
+
+    def __init__(self) -> None:
+        self.pending: Order | None = None
+        self.sent = False  # its command has gone to the disk
+        self.refusal: Why | None = None
+        self.give_up_at = NEVER
+        self.stay_up_until = NEVER
+
+    def give(self, order: Order, clock: float) -> None:
+        self.pending, self.sent, self.refusal = order, False, None
+        self.give_up_at, self.stay_up_until = clock + PATIENCE, NEVER
+
+    def note_sent(self) -> None:
+        self.sent = True
+
+    def done(self, clock: float) -> None:
+        if self.pending == "wake":
+            self.stay_up_until = clock + STAY_UP
+        self.pending = None
+
+    def refuse(self, reason: Why) -> None:
+        self.pending, self.refusal = None, reason
