@@ -7,33 +7,35 @@ import fcntl
 import math
 import re
 import socket
-import subprocess
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import cached_property, partial
 from pathlib import Path
 
-from msgspec import Struct, field
-
+from diskguard import programs
 from diskguard.config.loader import config_file, load_config, parse_config, read_settings_file
 from diskguard.config.schema import Config, NotifySettings
 from diskguard.config.urls import with_urls_file
 from diskguard.daemon import client
-from diskguard.daemon.notifications import UNIT
+from diskguard.daemon.notifications import MANY_CRASHES, UNIT
+from diskguard.daemon.post import PostStore, mark_of
+from diskguard.daemon.trial import trial_request
 from diskguard.errors import DiskguardError, InputError
-from diskguard.linux import paths
-from diskguard.linux.store import Store
+from diskguard.linux import paths, process
 from diskguard.outputs.concerns import Concern
 from diskguard.outputs.notify import outbox
-from diskguard.outputs.notify.channels import Channel, Undelivered, channels
+from diskguard.outputs.notify.channels import SCRIPT, channels
+from diskguard.outputs.notify.delivery import Channel, Courier, Undelivered
 from diskguard.outputs.notify.heartbeat import beat
-from diskguard.outputs.notify.ledger import UNDECIDED_RECHECK, Ledger
-from diskguard.outputs.notify.letters import Letter, compose, trial_letter
+from diskguard.outputs.notify.ledger import UNDECIDED_RECHECK
+from diskguard.outputs.notify.letters import compose, trial_letter
 from diskguard.outputs.notify.outbox import Answer, Summary
 from diskguard.outputs.status import OutboxStatus
 
 MOST_LETTERS = 100
 FIRST_RETRY, LONGEST_RETRY = 15.0, 1800.0
 _TIMER = "diskguard-notify-again"
+_SYSTEMD_TIME_LIMIT = 30.0
 _FAILED = Concern(
     code="daemon_failed",
     urgency="critical",
@@ -45,28 +47,14 @@ _FAILED = Concern(
 )
 
 
-class Post(Struct, kw_only=True):
-    """All that the sender remembers."""
-
-    ledger: Ledger = field(default_factory=Ledger)
-    letters: list[Letter] = []
-    sent: int = 0
-    dropped: int = 0
-    failed_runs: int = 0  # in a row
-
-
-def trial_request() -> Path:
-    """While this file exists, the next run sends a test."""
-    return paths.runtime() / "notify-test"
-
-
 def run(config_path: Path | None) -> Summary:
-    """Runs take turns."""
-    paths.runtime().mkdir(parents=True, exist_ok=True)
-    lock = paths.runtime() / "notify.lock"
-    lock.touch(0o600)
-    with lock.open() as held:
-        fcntl.flock(held, fcntl.LOCK_EX)
+    """Sends what is due, and leaves a summary for the daemon. Runs take turns."""
+    with ExitStack() as held:
+        with suppress(OSError):  # better two at once than none
+            paths.runtime().mkdir(parents=True, exist_ok=True)
+            lock = paths.runtime() / "notify.lock"
+            lock.touch(0o600)
+            fcntl.flock(held.enter_context(lock.open()), fcntl.LOCK_EX)
         summary = Sender(*_config(config_path)).run()
         store = outbox.summary_store()
         store.write(store.encode(summary))
@@ -91,16 +79,20 @@ def _config(path: Path | None) -> tuple[Config, str | None]:
 
 
 class Sender:
-    """Keeps its memory in /run, and on disk whenever a letter comes or goes. Either copy is enough."""
+    """Joins the daemon's status, the ledger, the outbox and the channels."""
 
     def __init__(self, config: Config, mistake: str | None = None) -> None:
-        self._recent = Store(paths.runtime() / outbox.NAME, Post, outbox.VERSION, durable=False)
-        self._lasting = Store(Path(config.state_dir) / outbox.NAME, Post, outbox.VERSION, durable=True)
-        self._post = self._recent.load().content or self._lasting.load().content or Post()
+        self._store = PostStore(Path(config.state_dir))
+        self._post = self._store.post
         self._failures = {"config": mistake} if mistake else {}
         self._service_failed = False
         self._settings = self._with_urls(config.notify)
-        self._channels = channels(self._settings)
+        self._all_known = not self._failures
+
+    @cached_property
+    def _channels(self) -> list[Channel]:
+        """Found only when there is something to send, as Apprise is slow to load."""
+        return channels(self._settings)
 
     def _with_urls(self, settings: NotifySettings) -> NotifySettings:
         try:
@@ -111,31 +103,42 @@ class Sender:
 
     def run(self) -> Summary:
         post, last = self._post, outbox.read_summary() or Summary()
-        answers = self._test() if trial_request().exists() else last.answers
-        all_known = not self._failures
+        asked = [run_script for run_script in (False, True) if trial_request(run_script).exists()]
+        answers = self._test(asked[0]) if asked else last.answers
         seen, undecided = self._collect(time.time())
-        for channel in self._channels:
-            self._deliver(channel)
-        if all_known and self._channels:
+        mark = mark_of(seen or [], time.time())
+        remembers = self._store.save(lasting=False)
+        if post.letters and (remembers or not mark.exists()):
+            self._deliver()
+            if not remembers and any(letter.delivered for letter in post.letters):
+                with suppress(OSError):
+                    mark.touch()
             self._clear_delivered()
         post.failed_runs = post.failed_runs + 1 if post.letters else 0
-        self._save(lasting=False)
-        now, due_at = time.time(), post.ledger.next_due()
-        if post.letters:
-            due_at = min(due_at, now + min(LONGEST_RETRY, FIRST_RETRY * 2 ** min(post.failed_runs - 1, 10)))
-        if undecided:
-            due_at = min(due_at, now + UNDECIDED_RECHECK)
-        status = OutboxStatus(
+        self._store.save(lasting=False)
+        summary = Summary(outbox=self._status(), seen=last.seen if seen is None else seen, answers=answers)
+        if math.isfinite(wait := self._seconds_to_next_run(undecided)):
+            summary.due_at, summary.due_on_clock = time.time() + wait, time.monotonic() + wait
+            if self._service_failed:
+                _run_again_in(max(FIRST_RETRY, wait))
+        return summary
+
+    def _status(self) -> OutboxStatus:
+        post = self._post
+        return OutboxStatus(
             waiting=len(post.letters),
             oldest=post.letters[0].time if post.letters else None,
             sent=post.sent,
             dropped=post.dropped,
-            failures=self._failures,
+            failures=self._failures | ({"outbox": self._store.failure} if self._store.failure else {}),
         )
-        due = due_at if math.isfinite(due_at) else None
-        if self._service_failed and due is not None:
-            _run_again_in(max(FIRST_RETRY, due - now))
-        return Summary(outbox=status, seen=last.seen if seen is None else seen, due_at=due, answers=answers)
+
+    def _seconds_to_next_run(self, undecided: bool) -> float:
+        post = self._post
+        wait = post.ledger.next_due() - time.time()
+        if post.letters:
+            wait = min(wait, LONGEST_RETRY, FIRST_RETRY * 2 ** min(post.failed_runs - 1, 10))
+        return min(wait, UNDECIDED_RECHECK) if undecided else wait
 
     def _collect(self, now: float) -> tuple[list[str] | None, bool]:
         """Returns the concerns' fingerprint if the daemon answers, and whether any may yet prove over."""
@@ -152,74 +155,68 @@ class Sender:
         if items := post.ledger.take_news(now):
             post.letters.append(compose(items, socket.gethostname(), now))
             if len(post.letters) > MOST_LETTERS:
-                post.letters.remove(min(post.letters[:-1], key=lambda letter: letter.level == "critical"))
+                older = post.letters[:-1]
+                post.letters.remove(
+                    min(older, key=lambda each: (not each.delivered, each.level == "critical"))
+                )
                 post.dropped += 1
-            self._save(lasting=True)
+            self._store.save(lasting=True)
         return seen, undecided
 
-    def _deliver(self, channel: Channel) -> None:
-        """In order. After a refusal the newest is tried, which shows whether the channel is down."""
-        waiting = [letter for letter in self._post.letters if channel.key not in letter.delivered]
-        while waiting and self._hand_over(waiting.pop(0), channel):
-            pass
-        if waiting and self._hand_over(waiting.pop(), channel):
-            for letter in waiting:
-                self._hand_over(letter, channel)
-
-    def _hand_over(self, letter: Letter, channel: Channel) -> bool:
-        try:
-            channel.send(letter)
-        except Undelivered as error:
-            self._failures[channel.name] = str(error)
-            return False
-        letter.delivered.append(channel.key)
-        self._save(lasting=True)
-        return True
+    def _deliver(self) -> None:
+        post, refusals = self._post, {}
+        for channel in self._channels:
+            courier = Courier(channel, time.time(), partial(self._store.save, lasting=True))
+            courier.deliver(post.letters)
+            cause = courier.failure or post.refusals.get(channel.key)
+            if cause and not all(map(channel.has_taken, post.letters)):
+                self._failures[channel.name] = refusals[channel.key] = cause
+        post.refusals = refusals
 
     def _clear_delivered(self) -> None:
-        """By today's channels, so that a corrected URL gets what the wrong one did not."""
-        post, keys = self._post, {channel.key for channel in self._channels}
-        waiting = [letter for letter in post.letters if not keys.issubset(letter.delivered)]
-        if len(waiting) < len(post.letters):
-            post.sent, post.letters = post.sent + len(post.letters) - len(waiting), waiting
-            self._save(lasting=True)
+        """Goes by today's channels, so that a corrected URL gets what the wrong one did not."""
+        if not any(channel.carries_all for channel in self._channels):
+            self._failures["mail"] = "there is no sendmail or address, and no URL is set"
+        elif self._all_known:
+            post = self._post
+            waiting = [each for each in post.letters if not all(c.has_taken(each) for c in self._channels)]
+            if len(waiting) < len(post.letters):
+                post.sent, post.letters = post.sent + len(post.letters) - len(waiting), waiting
+                self._store.save(lasting=True)
 
-    def _test(self) -> list[Answer]:
-        trial_request().unlink()
+    def _test(self, run_script: bool) -> list[Answer]:
+        trial_request(run_script).unlink()
         letter = trial_letter(socket.gethostname(), time.time())
         answers = [Answer(name, False, cause) for name, cause in self._failures.items()]
         for channel in self._channels:
+            if channel.key == SCRIPT and not run_script:
+                continue
             try:
-                answers.append(Answer(channel.name, True, channel.send(letter)))
+                answers.append(Answer(channel.name, True, channel.send(letter), channel.carries_all))
             except Undelivered as error:
-                answers.append(Answer(channel.name, False, str(error)))
+                answers.append(Answer(channel.name, False, str(error), channel.carries_all))
+            else:
+                for waiting in self._post.letters:
+                    waiting.doubts.pop(channel.key, None)
         if self._settings.heartbeat:
             failure = beat(self._settings.heartbeat)
-            answers.append(Answer("heartbeat", not failure, failure or "it was fetched"))
+            answers.append(Answer("heartbeat", not failure, failure or "it was fetched", carries_all=False))
         return answers
-
-    def _save(self, lasting: bool) -> None:
-        """A disk that is full or failing is no reason to stay silent."""
-        for store in (self._recent, self._lasting) if lasting else (self._recent,):
-            try:
-                store.write(store.encode(self._post))
-            except OSError as error:
-                self._failures["outbox"] = f"cannot write {store.path}: {error.strerror}"
 
 
 def _service_has_failed() -> bool:
-    """Unlike a stop that someone asked for."""
-    return _succeeds("systemctl", "is-failed", "--quiet", "diskguard.service")
+    """True if systemd marks the service as failed, or keeps restarting it without ever doing so."""
+    return len(process.recent_starts()) > MANY_CRASHES or _systemd(
+        "systemctl", "is-failed", "--quiet", "diskguard.service"
+    )
 
 
 def _run_again_in(seconds: float) -> None:
-    """There is no daemon to start the next run, so a timer must."""
-    _succeeds("systemctl", "stop", f"{_TIMER}.timer")
+    """Sets a timer for the next run, as there is no daemon to start it."""
+    _systemd("systemctl", "stop", f"{_TIMER}.timer")
     timer = f"--unit={_TIMER}", f"--on-active={math.ceil(seconds)}", "--collect"
-    _succeeds("systemd-run", *timer, "systemctl", "start", "--no-block", UNIT)
+    _systemd("systemd-run", *timer, "systemctl", "start", "--no-block", UNIT)
 
 
-def _succeeds(*command: str) -> bool:
-    with suppress(OSError, subprocess.TimeoutExpired):
-        return subprocess.run(command, capture_output=True, timeout=30, check=False).returncode == 0
-    return False
+def _systemd(*command: str) -> bool:
+    return programs.succeeds(command, _SYSTEMD_TIME_LIMIT)

@@ -40,7 +40,8 @@ def exclusively() -> Iterator[None]:
                 "and `systemctl stop diskguard` stops it and undoes its changes."
             ) from None
         os.ftruncate(descriptor, 0)
-        os.write(descriptor, f"{os.getpid()}\n".encode())
+        with suppress(OSError):  # a full /run is no reason to leave the disks unwatched
+            os.write(descriptor, f"{os.getpid()}\n".encode())
         yield
     finally:
         os.close(descriptor)
@@ -48,13 +49,19 @@ def exclusively() -> Iterator[None]:
 
 def note_start() -> int:
     """Returns how many runs have begun within the last hour, and since the last clean stop."""
-    path, now = paths.runtime() / "starts", int(time.monotonic())
-    earlier: list[int] = []
-    with suppress(OSError, ValueError):
-        earlier = [start for start in map(int, path.read_text().split()) if 0 <= now - start < 3600]
+    earlier = recent_starts()
     with suppress(OSError):
-        path.write_text(" ".join(map(str, [*earlier, now])))
+        (paths.runtime() / "starts").write_text(" ".join(map(str, [*earlier, int(time.monotonic())])))
     return len(earlier)
+
+
+def recent_starts() -> list[int]:
+    """When the daemon began within the last hour, and since its last clean stop, by the monotonic clock."""
+    now = int(time.monotonic())
+    with suppress(OSError, ValueError):
+        starts = map(int, (paths.runtime() / "starts").read_text().split())
+        return [start for start in starts if 0 <= now - start < 3600]
+    return []
 
 
 def note_clean_stop() -> None:

@@ -1,9 +1,6 @@
 """Warnings, through a real HTTP server, a stand-in sendmail and the real commands."""
 
-import email
-import email.policy
 import json
-import os
 import shutil
 from pathlib import Path
 
@@ -19,11 +16,9 @@ from diskguard.config.urls import parse_urls
 from diskguard.daemon import client, sender
 from diskguard.errors import InputError
 from diskguard.linux import paths
-from tests.support import server as simulated
+from tests.support.office import Office, script
 from tests.support.receiver import SECRET, Receiver
 from tests.support.rig import READ
-
-HOSTILE = "WD\r\nBcc: thief@example.org =?utf-8?b?eA==?= $(touch x)"
 
 
 @pytest.fixture
@@ -31,39 +26,6 @@ def receiver():
     receiver = Receiver()
     yield receiver
     receiver.close()
-
-
-def script(path, text):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(f"#!/bin/sh\n{text}\n")
-    path.chmod(0o755)
-    return path
-
-
-class Office:
-    """The sender, asking a simulated server whose disk has pending sectors."""
-
-    def __init__(self, root, monkeypatch):
-        self.root, self.config = root, root / "notify.yaml"
-        self.server = simulated.Server(simulated.machine("sda", sda={"model": HOSTILE}))
-        self.server.report("sda", defects={197: 8})
-        self.server.run(60)
-        monkeypatch.setattr(client, "fetch_status", self.server.status)
-        script(
-            root / "mailer/sendmail", f'[ ! -e {root}/down ] || exit 75; cat >"$(mktemp {root}/mail.XXXX)"'
-        )
-        monkeypatch.setenv("PATH", f"{root / 'mailer'}:{os.environ['PATH']}")
-
-    def send(self, text=None, **notify):
-        settings = {"state_dir": str(self.root / "state"), "notify": notify}
-        self.config.write_text(yaml.safe_dump(settings) + (text or ""))
-        return sender.run(self.config)
-
-    def mails(self):
-        return [
-            email.message_from_bytes(p.read_bytes(), policy=email.policy.default)
-            for p in self.root.glob("mail.*")
-        ]
 
 
 @pytest.fixture

@@ -4,6 +4,8 @@ import msgspec
 from msgspec.structs import replace
 
 from diskguard.facts.smart import LoggedTest, SelfTestKind
+from diskguard.facts.topology import Member
+from diskguard.outputs.concerns import Concern
 from diskguard.outputs.notify.ledger import Ledger
 from diskguard.outputs.notify.letters import compose
 from diskguard.units import DAY
@@ -95,7 +97,7 @@ def test_a_rebuild_is_no_recovery():
     assert server.subjects() == [
         "CRITICAL: md0: it is degraded",
         "md0: now: it is rebuilding",
-        "md0: over: it is rebuilding",
+        "md0: the rebuild has ended, and the array is whole",
     ]
 
 
@@ -168,3 +170,75 @@ def test_another_failed_self_test_is_news_even_after_an_ack():
         " a self-test",
         "2 self-tests",
     ]
+
+
+def members(*states):
+    """Of sda, sdb and so on, each in_sync or faulty."""
+    return tuple(
+        Member(f"sd{x}", (f"sd{x}",), None if s == "faulty" else slot, s != "faulty", s == "faulty")
+        for slot, (x, s) in enumerate(zip("abcde", states, strict=False))
+    )
+
+
+def test_a_second_failed_member_is_worse_and_sent_at_once_after_a_spare_took_over():
+    server = Watched(machine(array("md0", "sda", "sdb", "sdc", raid_disks=2)))
+    first = members("faulty", "in_sync", "in_sync")
+    for degraded, action in ((1, "idle"), (1, "recover"), (0, "idle")):
+        server.change("md0", members=first, degraded=degraded, sync_action=action)
+        server.run(60, every=60)
+    assert len(server.letters) == 3  # all that a quarter of an hour allows
+    server.change("md0", members=members("faulty", "faulty", "in_sync"), degraded=1)
+    last = server.run(60, every=60).letters[-1]
+    assert "CRITICAL: md0: worse:" in last.subject and "sdb" in last.subject
+    assert "1 copy is left" in last.body
+
+
+def test_each_loss_in_a_cascade_is_sent_at_once_with_the_copies_that_are_left():
+    server = Watched(machine(array("md0", "sda", "sdb", "sdc", "sdd", "sde", level="raid6")))
+    for name in ("sda", "sdb", "sdc"):  # these use up the limit
+        server.report(name, defects={5: 1})
+        server.run(120, every=60)
+    for lost, words in enumerate(("2 copies are left", "1 copy is left", "No copy is left"), 1):
+        server.change("md0", degraded=lost)
+        assert words in server.run(60, every=60).letters[-1].body
+    assert "its data cannot be read" in server.letters[-1].subject
+
+
+def changes(*moments):
+    """What is told of one concern, given its fields at each hour."""
+    ledger, told = Ledger(), []
+    for hour, fields in moments:
+        concern = Concern(code="mismatch", urgency="warning", kind="array", id="a", device="md0", text="")
+        ledger.note(replace(concern, **fields), 1e9 + hour * HOUR)
+        told += [(hour, item.change) for item in ledger.take_news(1e9 + hour * HOUR)]
+    return told
+
+
+def test_another_member_is_worse_even_if_as_many_copies_are_left():
+    lost = [{"losses": names, "copies_left": 1} for names in (("sda",), ("sda",), ("sdb",))]
+    assert changes(*enumerate(lost)) == [(0, "new"), (2, "worse")]
+
+
+def test_a_new_mismatch_after_a_partial_repair_is_told():
+    moments = [(hour, {"count": count}) for hour, count in ((0, 4224), (48, 128), (900, 2176), (999, 2176))]
+    assert changes(*moments) == [(0, "new"), (900, "worse")]
+
+
+def test_a_count_that_wavers_is_told_ever_less_often():
+    assert len(changes(*((hour, {"count": 2 - hour % 2}) for hour in range(30 * 24)))) <= 10
+
+
+def test_heat_that_eases_for_weeks_and_returns_is_told_again():
+    server = Watched()
+    for degrees, days in ((70, 0), (56, 20), (72, 0)):
+        server.report("sda", temperature=degrees)
+        server.run(600).time += days * DAY
+    assert server.subjects() == ["sda: running hot, at 70 °C", "sda: worse: running hot, at 72 °C"]
+    assert "Before: running hot, at 56 °C" in server.letters[-1].body
+
+
+def test_an_accepted_fault_of_an_array_is_not_called_over():
+    server = Watched()
+    server.change("md0", sync_action="frozen")
+    server.run(600).controller.accept({"md0"})
+    assert len(server.run(600).letters) == 1

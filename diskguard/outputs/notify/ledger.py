@@ -6,21 +6,24 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
+from diskguard.facts.catalogue import entry_for
 from diskguard.facts.health import Verdict
 from diskguard.facts.reasons import Why
 from diskguard.outputs.concerns import Concern
 from diskguard.outputs.status import DaemonStatus
 from diskguard.units import DAY, HOUR
 
-# These often pass by themselves, so they must last this long first.
-PATIENCE = {"daemon": 600.0, "scrub_late": 6 * HOUR}
 # How long a concern must stay away to be over: the first time, and once it has come back.
 OVER_AFTER, OVER_AFTER_RELAPSE = 60.0, 6 * HOUR
-# No more messages than this in such a stretch. What comes meanwhile goes into one.
+# No more messages than this in such a stretch, unless a copy is lost. What comes meanwhile goes into one.
 BURST, BURST_SECONDS = 3, 900.0
 UNDECIDED_RECHECK = 900.0
 # Degraded, rebuilding and back again is told step by step. More changes than that are flapping.
 CHANGES_AT_ONCE = 3
+# A count that fell and rises again, but no higher than was told, waits this long, then twice as long.
+FIRST_REBOUND, LONGEST_REBOUND = 6 * HOUR, 7 * DAY
+# After so long without a change, the next one is no flapping.
+CALM = 14 * DAY
 REMEMBER_ABSENT_DISKS = 90 * DAY
 
 Change = Literal["new", "worse", "changed", "still", "over"]
@@ -39,6 +42,28 @@ class Entry(Struct, kw_only=True):
     relapsed: bool = False
     changes: int = 0
     away_since: float | None = None  # its disk was unplugged, and may come back
+    lowest: Concern | None = None  # since it was told, if its count has been lower
+    lost_copy: bool = False  # since it was told
+    rebounds: int = 0
+    repeated_losses: int = 0  # of a copy that had come back unannounced
+    moved_at: float = 0.0  # when a change was last told
+    in_dry_run: bool = False  # when it was last seen
+
+    def mark_told(self, change: Change, now: float) -> None:
+        concern, told = self.concern, self.told
+        if told and change == "worse":
+            if self.lost_copy:
+                self.repeated_losses += not loses_copy(concern, told)
+            elif concern.count > told.count:
+                self.rises += 1
+            else:
+                self.rebounds += 1
+        self.changes += change == "changed"
+        self.times_told += 1
+        self.told, self.told_at = None if change == "over" else concern, now
+        self.lowest, self.lost_copy = None, False
+        if change != "still":
+            self.moved_at = now
 
 
 class Item(NamedTuple):
@@ -60,12 +85,14 @@ class Ledger(Struct, kw_only=True):
     def observe(self, status: DaemonStatus, now: float) -> None:
         """Take in all that is wrong at present."""
         present = {key(concern): concern for concern in worth_sending(status)}
-        for concern in present.values():
+        accepted = set(map(key, status.accepted()))
+        for name, concern in present.items():
             self.note(concern, now)
+            self.entries[name].in_dry_run = status.dry_run
         for name, entry in list(self.entries.items()):
             if name in present:
                 continue
-            standing = _standing(entry, status)
+            standing = "moot" if name in accepted else _standing(entry, status)
             if standing == "moot" or not (entry.told or entry.times_told):
                 del self.entries[name]
             elif standing == "away" and entry.absent_since is None:
@@ -78,35 +105,39 @@ class Ledger(Struct, kw_only=True):
                 del self.entries[name]
 
     def note(self, concern: Concern, now: float) -> None:
+        """Take in one thing that is wrong."""
         entry = self.entries.setdefault(key(concern), Entry(concern=concern, since=now))
-        if entry.absent_since is not None:
+        last = entry.concern if entry.absent_since is None else None
+        if last is None:
             entry.relapsed = True
             entry.since = entry.since if entry.told else now
+        if entry.moved_at and now - entry.moved_at > CALM:
+            entry.rises = entry.changes = entry.rebounds = entry.repeated_losses = 0
+        if told := entry.told:
+            entry.lost_copy = loses_copy(concern, None) and (entry.lost_copy or loses_copy(concern, last))
+            if concern.code == told.code and concern.count < (entry.lowest or told).count:
+                entry.lowest = concern
         entry.concern, entry.absent_since, entry.away_since = concern, None, None
 
     def take_news(self, now: float) -> list[Item]:
         """All that is due, the most urgent first. It counts as told."""
         self._mend_clock(now)
-        if now < self._quiet_until():
+        if now < self.next_due():
             return []
         items = []
         for entry in self.entries.values():
             due_at, change = _next(entry)
             if due_at <= now:
-                items.append(Item(change, entry.concern, entry.told, entry.since, entry.times_told))
-                entry.told, entry.told_at = None if change == "over" else entry.concern, now
-                entry.times_told += 1
-                entry.rises += change == "worse"
-                entry.changes += change == "changed"
-        if items:
-            self.sent_at = [*self.sent_at, now][-BURST:]
-        return sorted(items, key=lambda item: (item.change == "over", item.concern.urgency != "critical"))
+                before = entry.lowest if _has_rebounded(entry) else entry.told
+                items.append(Item(change, entry.concern, before, entry.since, entry.times_told))
+                entry.mark_told(change, now)
+        self.sent_at = [*self.sent_at, now][-BURST:]
+        return sorted(items, key=_rank)
 
     def next_due(self) -> float:
         """When there will be news if nothing changes."""
-        return max(
-            self._quiet_until(), min((_next(each)[0] for each in self.entries.values()), default=math.inf)
-        )
+        due_at = min((_next(each)[0] for each in self.entries.values()), default=math.inf)
+        return due_at if any(map(_cannot_wait, self.entries.values())) else max(due_at, self._quiet_until())
 
     def has_undecided(self, status: DaemonStatus) -> bool:
         """Whether a concern that is no longer listed may yet prove to be over."""
@@ -124,6 +155,7 @@ class Ledger(Struct, kw_only=True):
         self.sent_at = [time for time in self.sent_at if time <= now]
         for entry in self.entries.values():
             entry.since, entry.told_at = min(entry.since, now), min(entry.told_at, now)
+            entry.moved_at = min(entry.moved_at, now)
             entry.absent_since = entry.absent_since and min(entry.absent_since, now)
 
 
@@ -138,7 +170,32 @@ def worth_sending(status: DaemonStatus) -> Iterator[Concern]:
     return (concern for concern in status.concerns() if concern.code != "undelivered")
 
 
+def loses_copy(concern: Concern, before: Concern | None) -> bool:
+    """True if it tells of a lost copy that `before` did not."""
+    left = concern.copies_left
+    if before is None:
+        return bool(concern.losses) or (left is not None and concern.urgency == "critical")
+    fewer = left is not None and before.copies_left is not None and left < before.copies_left
+    return fewer or not set(concern.losses) <= set(before.losses)
+
+
+def _cannot_wait(entry: Entry) -> bool:
+    """A lost copy passes every limit, unless it is the same one that keeps coming back."""
+    if entry.absent_since is not None or entry.away_since is not None:
+        return False
+    return loses_copy(entry.concern, entry.told) or (
+        entry.lost_copy and entry.repeated_losses < CHANGES_AT_ONCE
+    )
+
+
+def _has_rebounded(entry: Entry) -> bool:
+    """True if its count has fallen and risen again, but no higher than was told."""
+    concern, told, lowest = entry.concern, entry.told, entry.lowest
+    return bool(told and lowest and concern.code == told.code and lowest.count < concern.count <= told.count)
+
+
 def _next(entry: Entry) -> tuple[float, Change]:
+    """When it is next news, and of what kind."""
     concern, told = entry.concern, entry.told
     if entry.absent_since is not None:
         wait = OVER_AFTER_RELAPSE if entry.relapsed else OVER_AFTER
@@ -146,15 +203,30 @@ def _next(entry: Entry) -> tuple[float, Change]:
     if entry.away_since is not None:
         return math.inf, "still"
     if told is None:
-        return entry.since + PATIENCE.get(concern.code, 0.0), "new"
+        return entry.since + entry_for(concern.code).patience, "new"
+    if _cannot_wait(entry):
+        return entry.told_at, "worse"
+    if entry.lost_copy:
+        return entry.told_at + _pause(entry.repeated_losses - CHANGES_AT_ONCE), "worse"
     if concern.code != told.code:
         at_once = entry.changes < CHANGES_AT_ONCE or concern.count > told.count
         return entry.told_at + (0.0 if at_once else _pause(entry.changes - CHANGES_AT_ONCE)), "changed"
+    if (told.urgency, concern.urgency) == ("warning", "critical"):
+        return entry.told_at, "worse"
     if concern.count > told.count:
         # A creeping count is told ever less often, but a doubling at once.
         at_once = not entry.rises or concern.count >= 2 * told.count
         return entry.told_at + (0.0 if at_once else _pause(entry.rises - 1)), "worse"
-    return entry.told_at + DAY if concern.urgency == "critical" else math.inf, "still"
+    remind_in = DAY if concern.urgency == "critical" else math.inf
+    if _has_rebounded(entry):
+        wait = min(remind_in, LONGEST_REBOUND, FIRST_REBOUND * 2.0 ** min(entry.rebounds, 5))
+        return entry.told_at + wait, "worse"
+    return entry.told_at + remind_in, "still"
+
+
+def _rank(item: Item) -> tuple[bool, bool, bool, float]:
+    left = math.inf if item.concern.copies_left is None else item.concern.copies_left
+    return item.change == "over", item.concern.urgency != "critical", item.change == "still", left
 
 
 def _pause(times: int) -> float:
@@ -171,15 +243,15 @@ def _standing(entry: Entry, status: DaemonStatus) -> Literal["over", "undecided"
     disk = next((disk for disk in snapshot.disks if disk.id == concern.id), None)
     if disk is None:
         if any(concern.id == array.uuid for array in snapshot.arrays):
-            simulated = status.dry_run and concern.code in ("mismatch", "scrub_overdue", "scrub_late")
-            return "undecided" if simulated else "over"
-        if any(concern.id == volume.id for volume in snapshot.volumes):
+            of_a_scrub = concern.code in ("mismatch", "scrub_overdue", "scrub_late")
+            return "undecided" if of_a_scrub and status.dry_run and not entry.in_dry_run else "over"
+        if any(concern.id in (volume.id, *volume.mounts) for volume in snapshot.volumes):
             return "over"
         if snapshot.time - status.started <= UNDECIDED_RECHECK:
             return "undecided"  # just after a boot it may yet appear
         return "away" if concern.kind == "disk" and concern.code != "missing" else "moot"
     if any(symptom.code == concern.code for symptom in disk.symptoms):
-        return "moot"
+        return "moot"  # a count that was accepted, and is now only a note
     unread = disk.health is Verdict.UNKNOWN and concern.code != "missing"
     # After a restart, the reading from before the trouble stands until the first attempt has ended.
     if concern.code == Why.HEALTH_UNKNOWN and disk.smart and disk.smart.time < entry.since:

@@ -24,6 +24,7 @@ class Answer(Struct, frozen=True):
     channel: str
     ok: bool
     answer: str
+    carries_all: bool = True  # False for the heartbeat, and for a script that gets only smartd's warnings
 
 
 class Summary(Struct, kw_only=True):
@@ -33,6 +34,7 @@ class Summary(Struct, kw_only=True):
     seen: list[str] = []  # the concerns that it knew of
     due_at: float | None = None  # when it wants to run again
     answers: list[Answer] = []
+    due_on_clock: float | None = None  # the same moment by time.monotonic(), which nobody can set back
 
 
 def summary_store() -> Store[Summary]:
@@ -49,7 +51,10 @@ def read_summary() -> Summary | None:
 
 def fingerprint(status: DaemonStatus) -> list[str]:
     """It changes whenever the sender might have something to say."""
-    return sorted(f"{key(each)} {each.code} {each.count}" for each in worth_sending(status))
+    return sorted(
+        f"{key(each)} {each.code} {each.urgency} {each.count} {each.copies_left} {sorted(each.losses)}"
+        for each in worth_sending(status)
+    )
 
 
 def find_sendmail() -> str | None:
@@ -65,8 +70,11 @@ def uses_mail(settings: NotifySettings) -> bool:
 
 
 def reaches_someone(settings: NotifySettings) -> bool:
-    """Whether a warning has any channel to go by: a command, a URL or mail."""
-    """A urls_file that cannot be read counts, so that warnings wait for it."""
+    """Whether every warning has a channel to go by: a command, a URL or mail.
+
+    A urls_file that cannot be read counts, so that warnings wait for it.
+    """
     with suppress(InputError):
         settings = with_urls_file(settings)
-    return bool(settings.exec or settings.urls or settings.urls_file or uses_mail(settings))
+    script = settings.exec and not settings.exec_only
+    return bool(script or settings.urls or settings.urls_file or uses_mail(settings))
