@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple, Protocol
 
 from diskguard.facts.activity import Activity, Interval, Power
+from diskguard.facts.evidence import Evidence
 from diskguard.facts.reasons import Why
 from diskguard.facts.smart import SelfTest, SmartReading
 from diskguard.facts.topology import Topology
@@ -83,6 +84,7 @@ class CheckReport(NamedTuple):
     position: int
     mismatches: int = 0
     skipped: tuple[tuple[int, int], ...] = ()  # [start, end) of known bad blocks, which md passes over
+    simulated: bool = False  # in a dry run, so it clears no mismatch
 
 
 class DiskErrors(NamedTuple):
@@ -92,7 +94,7 @@ class DiskErrors(NamedTuple):
     errors: int
 
 
-Report = Outcome | CheckReport | DiskErrors
+Report = Outcome | CheckReport | DiskErrors | Evidence
 
 
 class Observation(NamedTuple):

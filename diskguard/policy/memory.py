@@ -6,6 +6,7 @@ from msgspec import Struct, field
 
 from diskguard.facts.smart import SelfTest, SelfTestKind, SmartReading
 from diskguard.policy.disk.pricing import GapMemory
+from diskguard.policy.evidence.record import KernelMemory
 from diskguard.policy.maintenance.scrub.record import ScrubRecord
 
 
@@ -58,6 +59,7 @@ class DiskMemory(Struct, kw_only=True):
     failure_rate_seconds: float = 0.0
     accepted: dict[str, int] | None = None  # the counts, by symptom, up to which nothing is news
     tests: SelfTestMemory = field(default_factory=SelfTestMemory)
+    kernel: KernelMemory = field(default_factory=KernelMemory)
 
 
 class Announced(Struct, kw_only=True, omit_defaults=True):

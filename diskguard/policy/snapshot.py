@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from diskguard.facts.activity import Power
+from diskguard.facts.evidence import FilesystemFault
 from diskguard.facts.health import Symptom, Verdict
 from diskguard.facts.smart import SelfTestKind, SmartReading
 from diskguard.models.energy import JOULES_PER_KWH
@@ -82,6 +83,7 @@ class DiskStatus(Struct, frozen=True, kw_only=True):
     writes: int = 0
     sleep_barred: str | None = None  # the reason code of what rules out stopping it, however idle it gets
     replaced: bool = False  # it has left its arrays, they are whole again, and it holds nothing
+    unreadable_sectors: tuple[int, ...] = ()  # of the whole disk, where the kernel logged medium errors
 
     @property
     def has_motor(self) -> bool:
@@ -189,3 +191,4 @@ class Snapshot(Struct, frozen=True, kw_only=True):
     scope: str = "mirrors"
     acknowledged: dict[str, int] = {}  # the accepted counts, by "ID CODE"
     holds: tuple[HoldStatus, ...] = ()
+    filesystem_faults: tuple[FilesystemFault, ...] = ()

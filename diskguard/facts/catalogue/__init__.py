@@ -1,10 +1,11 @@
 """Every warning that diskguard can give, by its code. The codes are stable."""
 
-from diskguard.facts.catalogue import drives, service, storage
+from diskguard.facts.catalogue import drives, kernel, service, storage
 from diskguard.facts.catalogue.entry import Entry
 
 CATALOGUE: dict[str, Entry] = {
     **drives.ENTRIES,
+    **kernel.ENTRIES,
     **storage.ENTRIES,
     **service.ENTRIES,
 }
