@@ -36,6 +36,8 @@ def carry_out(request: Request, session: Session) -> Answer:
         result = _start_test(_disk(target, controller), _TESTS[command], controller)
     elif command in ("borrow", "borrow_cycle", "give_back"):
         result = _lend(command, _disk(target, controller), controller)
+    elif command in ("steer", "steer_end"):
+        result = session.steering.answer(target if command == "steer" else None)
     elif command == "selftest_stop":
         result = _stop_tests(target, controller)
     else:

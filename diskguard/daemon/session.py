@@ -16,6 +16,7 @@ from diskguard.daemon.own_files import OwnFiles
 from diskguard.daemon.problems import Problems
 from diskguard.daemon.recorder import Recorder
 from diskguard.daemon.saver import Saver, requests
+from diskguard.daemon.steering_loan import SteeringLoan
 from diskguard.facts.reasons import Why
 from diskguard.facts.topology import Topology
 from diskguard.linux import tracing
@@ -65,6 +66,7 @@ class Session:
         self.recorder = Recorder(self.controller, events, hooks, problems)
         self.saver = Saver(config, self.controller, self._journal, events, self.own_files, problems, counters)
         self.keeper = HistoryKeeper(config, self.controller, self.own_files, problems)
+        self.steering = SteeringLoan(self.controller, self.real, self._journal)
         self.events = events
         self._topology = Topology()
         self._closed = False
@@ -76,7 +78,7 @@ class Session:
             self._problems.report("state", journal.damage, "undo journal")
         if self.config.control:
             self._undo(journal)
-        left = not self.config.control and (journal.flags or journal.checks)
+        left = not self.config.control and (journal.flags or journal.lifted or journal.checks)
         advice = "an earlier run left changes in md. Stop this dry run, and run `diskguard restore`."
         self._problems.follow("md", advice if left else None, "leftovers")
         return journal
@@ -122,6 +124,7 @@ class Session:
             )
             # What a member does shows on its array's line or its disk's.
             self.sampler.differ.ignore(self._topology.layers_between)
+        self.steering.poll()
         actions = self.controller.step(observation)
         self.saver.before_actions(observation, actions)
         for action in actions:
