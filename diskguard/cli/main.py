@@ -14,7 +14,7 @@ from diskguard.errors import DiskguardError
 TASKS = (
     ("everyday", "Every day", ("status", "health", "wakeups", "history", "doctor", "explain")),
     ("by_hand", "Start and stop disks by hand", ("sleep", "wake", "hold")),
-    ("maintenance", "Look after a disk or array", ("scrub", "selftest", "ack", "rearm", "qualify")),
+    ("maintenance", "Look after a disk or array", ("scrub", "selftest", "ack", "heal", "rearm", "qualify")),
     ("service", "Set up and run the service", ("setup", "config", "notify", "run", "restore")),
     ("what_if", "Find out what would happen", ("demo", "replay", "record", "risk", "buffer")),
 )
