@@ -34,7 +34,6 @@ _ORDER_POLL = 0.25  # while the operator waits for a disk to start or stop
 _LOCK_PATIENCE = 2.0
 _LEAST_PAUSE = 0.02  # so that polls which overrun cannot keep the lock from those who ask
 _NEWS = ("health_change", "mismatch")
-_MANY_CRASHES = 3
 _REVIEW_EVERY = 300.0
 
 
@@ -56,6 +55,7 @@ class Daemon:
         self._publisher = Publisher(self.status, self._problems)
         self._notifications = Notifications(self.status, self._problems, config_path)
         self._notifications.configure(config)
+        self._notifications.note_start()  # before anything that could hang
         self._started, self._polled_at, self._polls = time.time(), time.monotonic(), 0
         self.session = Session(config, load_table(config.failure_table), self._hooks, self._problems)
         self._latest = describe(self.session.controller), self._polled_at
@@ -74,11 +74,6 @@ class Daemon:
             cleanup.callback(self._close_session)
             cleanup.callback(self._publisher.close)
             self._announce()
-            if (crashes := process.note_start()) >= _MANY_CRASHES:
-                text = (
-                    f"diskguard has crashed or hung {crashes} times in a row; see `journalctl -u diskguard`."
-                )
-                self._problems.report("service", text)
             self.poll()
             self.status()  # so that there is a snapshot to fall back on
             cleanup.callback(ControlServer(self._answer).close)
@@ -126,7 +121,7 @@ class Daemon:
                 self._review_at = 0.0
             if problems_changed or any(n.kind in _NEWS for n in self.session.controller.notices):
                 self._notifications.note_news()
-            self._notifications.poll()
+            self._notifications.poll(self.session.controller.topology)
 
     def _review_soon(self) -> None:
         """Tells the controller how this process stands, so that it judges what the outputs judge."""
@@ -224,6 +219,10 @@ class Daemon:
             else:
                 self._notifications.note_news()
                 self._review_soon()
+            if request.command == "notify_test":
+                return self._notifications.trial(begin=request.target == "begin")
+            self._notifications.note_news()
+            self._review_soon()
             return commands.carry_out(request, self.session)
         finally:
             self._lock.release()
