@@ -213,6 +213,8 @@ class Daemon:
         try:
             if request.command == "wakeups":
                 return self.session.recorder.wakeups.answer(root)
+            if request.command == "notify_test":
+                return self._notifications.trial(begin=request.target == "begin")
             if request.command in power_orders.COMMANDS:
                 with suppress(OSError):
                     self._nudge.send(b"\0")
