@@ -10,11 +10,12 @@ from diskguard import __version__
 from diskguard.cli.text.layout import message
 from diskguard.errors import DiskguardError
 
+_CHECKING = ("scrub", "selftest", "qualify")
 # The folder, heading and commands of each task, in the order of `--help`.
 TASKS = (
     ("everyday", "Every day", ("status", "health", "wakeups", "history", "doctor", "explain")),
     ("by_hand", "Start and stop disks by hand", ("sleep", "wake", "hold")),
-    ("maintenance", "Look after a disk or array", ("scrub", "selftest", "ack", "heal", "rearm", "qualify")),
+    ("maintenance", "Look after a disk or array", (*_CHECKING, "ack", "heal", "replace", "locate", "rearm")),
     ("service", "Set up and run the service", ("setup", "config", "notify", "run", "restore")),
     ("what_if", "Find out what would happen", ("demo", "replay", "record", "risk", "buffer")),
 )

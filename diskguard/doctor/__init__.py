@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from diskguard.doctor import arrays, disks, filesystems, installation, judged, rivals, smartd
+from diskguard.doctor import arrays, disks, filesystems, installation, judged, readiness, rivals, smartd
 from diskguard.doctor.findings import Finding, Unchecked
 from diskguard.doctor.machine import Machine
 from diskguard.outputs.status import DaemonStatus
@@ -11,7 +11,7 @@ from diskguard.outputs.status import DaemonStatus
 def examine(machine: Machine, status: DaemonStatus | None = None) -> Iterator[Finding | Unchecked]:
     """The judge's concerns, doctor's own findings topic by topic, and whatever could not be checked."""
     yield from judged.check(machine, status)
-    for topic in (installation, arrays, disks, rivals, smartd, filesystems):
+    for topic in (installation, arrays, readiness, disks, rivals, smartd, filesystems):
         yield from topic.check(machine)
     # Kernel threads are the first thing that hidepid or a PID namespace hides.
     if machine.disks and "kthreadd" not in machine.processes:

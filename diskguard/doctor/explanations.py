@@ -23,6 +23,30 @@ CHECKS = {
         "Every disk is watched, but none is stopped, tested or scrubbed.",
         "Set scope: all to look after the disks outside md mirrors.",
     ),
+    "boot_not_redundant": Check(
+        "error",
+        "The root filesystem is mirrored, but the boot loader, /boot or a needed mount is on one disk only.",
+        "With that disk gone, the machine would not boot.",
+        "Put a boot loader on a second disk, and add nofail to the EFI partition's line in /etc/fstab.",
+    ),
+    "swap_not_mirrored": Check(
+        "error",
+        "The root filesystem is mirrored, but some swap is on a single disk.",
+        "If that disk fails, the programs whose memory was there crash, and perhaps the machine.",
+        "Put swap on an md mirror, in a file on the root filesystem, or in zram.",
+    ),
+    "array_not_in_conf": Check(
+        "warning",
+        "mdadm.conf has no ARRAY line for a running array.",
+        "After a boot it may have another name, or not be assembled.",
+        "Append what `mdadm --detail --brief` prints for it, and remake the initramfs.",
+    ),
+    "spare_too_small": Check(
+        "error",
+        "No spare of an array, or of its spare-group, is as large as its members.",
+        "No rebuild would start when a member fails.",
+        "Add a spare that is large enough.",
+    ),
     "tool_missing": Check(
         "error",
         "smartctl, hdparm or sg_start is needed, and is not installed.",
