@@ -14,6 +14,8 @@ DEFECT_ATTRIBUTES = {
     197: "pending_sectors",
     198: "offline_uncorrectable",
 }
+LOW_SPARE_MARGIN = 10  # points above the drive's own threshold
+NVME_TEMPERATURE, NVME_RELIABILITY = 0x02, 0x04  # bits of the critical warning
 
 
 class Attribute(Struct, frozen=True, array_like=True, gc=False):
@@ -30,6 +32,10 @@ class Attribute(Struct, frozen=True, array_like=True, gc=False):
 
     def __post_init__(self) -> None:
         force_setattr(self, "name", sys.intern(self.name))
+
+    @property
+    def is_temperature(self) -> bool:
+        return "Temp" in self.name
 
 
 class SelfTestKind(StrEnum):
@@ -105,9 +111,44 @@ class SmartReading(Struct, frozen=True, omit_defaults=True):
     doubts: tuple[str, ...] = ()  # why some of these figures may mislead
     ever_unreadable: int | None = None  # on drives whose 197 or 198 never falls, and so is no defect
     harmless_errors: int = 0  # NVMe: those of logged_errors that came after the drive's own last fault
+    scan_unreadable: int | None = None  # SAS: sectors that its background scan has left to be rewritten
+    shingled: bool = False  # False may also mean that the drive does not say
+    hidden_hours: int | None = None  # how many more hours Seagate's FARM log counts than SMART does
+    unknown_because: str = ""  # a part of the report that was not understood, or that contradicts another
+
+    @property
+    def spare_is_low(self) -> bool:
+        least = (self.spare_threshold or 0) + LOW_SPARE_MARGIN
+        return self.spare is not None and self.spare < min(100, least)
+
+    @property
+    def is_overheated(self) -> bool:
+        """True if the drive says that it has passed its own temperature limit."""
+        by_attribute = any(each.failed == "now" and each.is_temperature for each in self.attributes)
+        return by_attribute or bool((self.critical_warning or 0) & NVME_TEMPERATURE)
+
+    @property
+    def is_only_past_rating(self) -> bool:
+        """True if an NVMe drive calls itself unreliable for its writes alone, with sound spare and media."""
+        unreliable = bool((self.critical_warning or 0) & NVME_RELIABILITY)
+        suffers = self.spare_is_low or self.defects.get(187)
+        return unreliable and (self.percentage_used or 0) >= 100 and not suffers
+
+    @property
+    def grave_warning(self) -> int:
+        """The bits of an NVMe drive's critical warning that mean more than heat or age."""
+        excused = NVME_TEMPERATURE | (NVME_RELIABILITY if self.is_only_past_rating else 0)
+        return (self.critical_warning or 0) & ~excused
+
+    @property
+    def condemned(self) -> bool:
+        """True if the drive's own verdict or a self-test says that it is failing."""
+        by_verdict = bool(self.grave_warning) if self.critical_warning else self.passed is False
+        return by_verdict or self.self_test_failed
 
     @property
     def failing(self) -> bool:
         """Sick enough that no start should be asked of it, nor of the disk that holds the other copy."""
-        unreadable = self.defects.get(197, 0) or self.defects.get(198, 0)
-        return self.passed is False or self.self_test_failed or bool(unreadable)
+        # An SSD's 198 counts over its whole life.
+        unreadable = self.defects.get(197) or (self.defects.get(198) and not self.solid_state)
+        return self.condemned or bool(unreadable)

@@ -35,12 +35,11 @@ _BY_DEFECTS = {
     197: ((0, 0.026), (1, 0.34), (4, 0.68), (25, 0.96)),
     198: ((0, 0.029), (1, 0.81)),
 }
-_REALLOCATED = 5
 # Bairavasundaram et al. (2007) found latent sector errors on 3.15% of nearline disks in their first year,
 # and on 8.5% in 32 months. Both come to one disk's first error in about 30 years.
 LATENT_ERROR_INTERVAL = 30 * 365 * 86400.0
 # Assumptions, where those studies have no figure. A failed verdict alone gives even odds of lasting a year.
-_SOLID_STATE = 0.01
+SOLID_STATE_RATE = 0.01
 _FAILED_VERDICT = math.log(2)
 
 
@@ -71,12 +70,14 @@ def yearly_failure_probability(
     `defects` holds raw SMART values by attribute. They tend to count the same sectors, so only the worst
     adds to the rate. `failing` is for what they do not show: a failed verdict or self-test.
     `own_rate` comes from a user's table, and takes the place of the measured rate for its age.
+    None of this was measured on SSDs, so they get one assumed rate.
     """
-    rate = (own_rate or measured_rate(power_on_hours)) if rotational else _SOLID_STATE
+    if not rotational:
+        return -math.expm1(-SOLID_STATE_RATE)
+    rate = own_rate or measured_rate(power_on_hours)
     rate += max(
         _interpolate(points, defects.get(attribute, 0)) - points[0][1]
         for attribute, points in _BY_DEFECTS.items()
-        if rotational or attribute != _REALLOCATED  # flash retires blocks as a matter of course
     )
     return -math.expm1(-rate - failing * _FAILED_VERDICT)
 

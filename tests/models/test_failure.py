@@ -84,6 +84,7 @@ def test_attributes_that_count_the_same_sectors_do_not_multiply():
 def test_command_timeouts_and_retired_flash_blocks_change_nothing():
     assert yearly_failure_probability(None, {188: 900}) == yearly_failure_probability(None, {})
     assert yearly_failure_probability(9000, {5: 40}, rotational=False) == pytest.approx(0.01, rel=0.01)
+    assert yearly_failure_probability(9000, {197: 9}, True, rotational=False) == pytest.approx(0.01, rel=0.01)
 
 
 def test_a_failed_verdict_counts_without_any_defect():

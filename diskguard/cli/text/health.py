@@ -28,7 +28,7 @@ class DiskHealth(Struct, frozen=True, kw_only=True):
     defects: dict[int, int]
     findings: tuple[str, ...]  # sentences, the gravest first
     symptoms: tuple[Symptom, ...]  # the same with codes, but without why the verdict is unknown
-    yearly_failure_probability: float | None  # an estimate
+    yearly_failure_probability: float | None  # an estimate, for hard disks only
     model: str
     serial: str
     read_at: float | None  # in epoch seconds; None for a file
@@ -53,12 +53,13 @@ def judged(
         outcome = Verdict.WATCH
     findings = [f"{_sentence(each.text)} {each.advice}".strip() for each in found]
     if trouble or (reading.passed is None and outcome is not Verdict.FAILING):
-        findings.append(_sentence(f"Its health is unknown: {trouble or 'the report holds no verdict'}"))
+        cause = trouble or reading.unknown_because or "the report holds no verdict"
+        findings.append(_sentence(f"Its health is unknown: {cause}"))
         outcome = Verdict.UNKNOWN if outcome is Verdict.OK else outcome
-    failed = reading.passed is False or reading.self_test_failed
-    chance = yearly_failure_probability(
-        reading.power_on_hours, reading.defects, failed, not reading.solid_state
-    )
+    elif reading.unknown_because:
+        findings.append(_sentence(f"There may be more: {reading.unknown_because}"))
+    chance = yearly_failure_probability(reading.power_on_hours, reading.defects, reading.condemned)
+    estimated = outcome is not Verdict.UNKNOWN and not reading.solid_state
     return DiskHealth(
         source=source,
         verdict=outcome,
@@ -67,7 +68,7 @@ def judged(
         defects=reading.defects,
         findings=tuple(findings),
         symptoms=found,
-        yearly_failure_probability=None if outcome is Verdict.UNKNOWN else round(chance, 5),
+        yearly_failure_probability=round(chance, 5) if estimated else None,
         model=reading.model or (disk.model if disk else ""),
         serial=reading.serial or (disk.serial if disk else ""),
         read_at=reading.time or None,
@@ -84,7 +85,7 @@ def health_text(disks: Sequence[DiskHealth]) -> str:
     parts = [_overview(ordered), *("\n".join(_details(disk)) for disk in ordered if disk.findings)]
     ending = f"{counted(len(disks), 'disk')}: {summary}."
     if any(disk.yearly_failure_probability for disk in disks):
-        ending += "\nRisk is an estimate of the chance of failure within a year."
+        ending += "\nRisk is an estimate of a hard disk's chance of failure within a year."
     return "\n\n".join([*parts, ending])
 
 

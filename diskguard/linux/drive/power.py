@@ -30,6 +30,9 @@ def probe(disk: Disk, settings: DiskSettings, time_limit: float) -> Power:
             return state
     try:
         mode = smartctl.power_mode(smartctl.call(disk, settings, [], time_limit))
+        may_be_stopped = mode == "ACTIVE" and smartctl.is_scsi(disk, settings)
+        if may_be_stopped and smartctl.is_stopped(disk, settings, time_limit):
+            return Power.STANDBY
     except smartctl.Unsupported:
         return Power.UNKNOWN
     if mode.startswith("STANDBY"):

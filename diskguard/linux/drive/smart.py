@@ -13,7 +13,7 @@ from diskguard.errors import DiskguardError
 from diskguard.facts.activity import Power
 from diskguard.facts.smart import SelfTest, SelfTestKind, SmartReading
 from diskguard.facts.topology import Disk
-from diskguard.linux.drive import commands, power, smartctl
+from diskguard.linux.drive import commands, farm, power, smartctl
 from diskguard.linux.drive.commands import CommandFailed, Output
 from diskguard.linux.drive.report.self_tests import is_running
 from diskguard.linux.drive.report.text import Report
@@ -66,6 +66,8 @@ class AlreadyTesting(CommandFailed):
 def read_smart(disk: Disk, settings: DiskSettings, time_limit: float, may_wake: bool = False) -> SmartReading:
     """Raises Asleep rather than wake the disk, unless it may."""
     options = ["--all", "-l", "scterc", "-g", "apm", *([] if disk.rotational else ["-l", "ssd"])]
+    if disk.rotational and smartctl.is_scsi(disk, settings):
+        options += ["-l", "background"]
     report = _ask(disk, settings, options, time_limit, may_wake)
     if report.status < 0:  # what it had printed by then may look sound
         raise CommandFailed(f"smartctl was ended by signal {-report.status} while it read {disk.name}")
@@ -83,7 +85,9 @@ def read_smart(disk: Disk, settings: DiskSettings, time_limit: float, may_wake: 
     # A verdict alone would make the bad sectors of the last reading look mended.
     if (lost := _NO_ATTRIBUTES.search(report.stdout)) and not reading.failing:
         raise CommandFailed(f"{disk.name} gave no SMART attributes: {lost[0]}")
-    return reading if disk.rotational else replace(reading, solid_state=True)
+    if not disk.rotational:
+        return replace(reading, solid_state=True, shingled=False)
+    return farm.with_farm_log(reading, report.stdout, disk, settings, time_limit)
 
 
 def read_smart_if_awake(disk: Disk, settings: DiskSettings, time_limit: float) -> SmartReading:
@@ -163,7 +167,14 @@ def _ask(
     may_wake = may_wake or not disk.rotational
     if not may_wake and smartctl.runtime_suspended(disk):
         raise Asleep(f"{disk.name} is suspended")
+    could_start_it = not may_wake and smartctl.is_scsi(disk, settings) and smartctl.restarts_when_asked(disk)
+    if could_start_it and settings.probe != "none" and smartctl.is_stopped(disk, settings, time_limit):
+        raise Asleep(f"{disk.name} is stopped")
     output = smartctl.call(disk, settings, options, time_limit, may_wake)
+    if smartctl.NOT_READY in output.stdout:
+        if may_wake:
+            raise CommandFailed(f"{disk.name} is stopped or not ready; `sg_start /dev/{disk.name}` starts it")
+        raise Asleep(f"{disk.name} is stopped")
     mode = smartctl.power_mode(output)
     if mode.startswith("STANDBY"):
         raise Asleep(f"{disk.name} is in standby")

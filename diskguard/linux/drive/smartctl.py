@@ -10,6 +10,9 @@ from diskguard.linux.drive.commands import CommandFailed, Output
 
 # All namespaces: many NVMe drives refuse to give their self-test log for a single one.
 _DEVICE_TYPES = {"sata": "sat", "usb": "sat", "sas": "scsi", "nvme": "nvme,0xffffffff"}
+NOT_READY = "device is NOT READY"
+# Fixed-format sense data with 04/02, "initializing command required", in smartctl's hex dump.
+_STOPPED_SENSE = re.compile(r"^ *0+ +[7f]0(?: +\w\w){11} +04 +02\b", re.MULTILINE)
 _POWER_MODE = re.compile(r"^Device is in (.+) mode", re.MULTILINE)
 # A usage error has a long arrow. A short one is a warning about the model, within a normal report.
 _CANNOT_ASK = re.compile(r"^(?:.*open device.* failed: .*|.*Unknown device type.*|={4,}> .*)$", re.MULTILINE)
@@ -48,6 +51,25 @@ def call(
     if refusal := _CANNOT_ASK.search(output.stdout):
         raise CommandFailed(f"smartctl cannot ask {disk.name}: {refusal[0].strip('=> ')}")
     return output
+
+
+def is_scsi(disk: Disk, settings: DiskSettings) -> bool:
+    """Whether smartctl speaks SCSI to it, as to a SAS disk."""
+    return device_type(disk, settings).startswith("scsi")
+
+
+def restarts_when_asked(disk: Disk) -> bool:
+    """Whether the kernel starts a stopped SCSI disk as soon as any command finds it not ready."""
+    flags = (sysfs.block(disk.name) / "device/scsi_disk").glob("*/allow_restart")
+    return any(sysfs.read(flag) == "1" for flag in flags)
+
+
+def is_stopped(disk: Disk, settings: DiskSettings, time_limit: float) -> bool:
+    """Whether a SCSI disk was stopped outright, as by hd-idle. smartctl's power check calls that ACTIVE."""
+    if restarts_when_asked(disk):
+        # The power check's own answer has the state, and no command fails for it.
+        return bool(_STOPPED_SENSE.search(call(disk, settings, ["-r", "ioctl,2"], time_limit).stdout))
+    return NOT_READY in call(disk, settings, ["-i"], time_limit).stdout
 
 
 def power_mode(output: Output) -> str:

@@ -5,21 +5,18 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
+from diskguard.facts.health import WARM
 from diskguard.facts.smart import Attribute, SmartReading
 from diskguard.linux.drive.report.hours import power_on_hours
 from diskguard.linux.drive.report.library import attribute_table
 from diskguard.linux.drive.report.self_tests import logged_hours
 from diskguard.linux.drive.report.text import Report
+from diskguard.linux.drive.report.wear import Wear, wear_of
 
 _WORD, _LONG_WORD = 0xFFFF, 0xFFFFFFFF
 _MAX_COUNT = 1 << 24
 _MAX_CYCLES = 20_000_000  # one every ten seconds for six years
 _MAX_UNNOTICED = 4096  # bad sectors that a drive might leave out of its normalized value
-_LIFE_LEFT = (
-    r"Life(time)?_?(Left|Remain)|Remain\w*_Life|Life(time)?_Used",  # even "used" falls from 100
-    "Wear_Leveling_Count",
-    "Media_Wearout_Indicator",
-)
 _HELIUM_THRESHOLDS = {22: 25, 23: 75, 24: 75}  # by which they are known where smartctl has no name for them
 
 
@@ -27,7 +24,7 @@ class _Attributes:
     def __init__(self, report: Report) -> None:
         self.report = report
         self.rows = attribute_table(report)
-        self.all = tuple(row.attribute for row in self.rows.values())
+        self.all = tuple(_without_false_heat(row.attribute) for row in self.rows.values())
         begun = re.findall(r"\n(5|197|198) (?:Realloc|Current_Pend|Offline_Unc)", report.text)
         self.garbled = [number for number in dict.fromkeys(begun) if int(number) not in self.rows]
 
@@ -44,13 +41,14 @@ def with_ata_values(reading: SmartReading, report: Report) -> SmartReading:
     """A copy of the reading, filled in from the attribute table and the ATA logs."""
     table = _Attributes(report)
     hours = power_on_hours(report, table.rows.get(9))
-    worn_out = any(attribute.pre_fail and attribute.failed == "now" for attribute in table.all)
+    crossed = any(each.pre_fail and each.failed == "now" and not each.is_temperature for each in table.all)
+    wear = wear_of(report, table.all) if report.solid_state else Wear(None)
     totals = [_count(each) for each in table.named("Total_(Pend|Offl|Unc)|Uncor_Read", 197, 198)]
     logged = report.number(r"\n(?:ATA|Device) Error Count:")
     passed = None if reading.passed and table.garbled else reading.passed
     return replace(
         reading,
-        passed=False if worn_out else passed,
+        passed=False if crossed else passed,
         power_on_hours=hours,
         temperature=_temperature(table),
         start_stops=_cycles(table.first("Start_Stop", 4)),
@@ -62,11 +60,22 @@ def with_ata_values(reading: SmartReading, report: Report) -> SmartReading:
         crc_errors=_crc_errors(table),
         end_to_end_errors=_end_to_end_errors(table),
         helium=None if report.solid_state else _helium(table),
-        percentage_used=_percentage_used(table) if report.solid_state else None,
+        percentage_used=wear.used,
         error_recovery_limit=_error_recovery_limit(report),
         apm_level=255 if "APM feature is: Disabled" in report else report.number("APM level is:"),
-        doubts=tuple(_doubts(table, hours)),
+        doubts=(*_doubts(table, hours), *filter(None, [wear.doubt])),
+        unknown_because=wear.conflict,
     )
+
+
+def _without_false_heat(attribute: Attribute) -> Attribute:
+    """Some SSDs normalize a temperature to its degrees, so the cooler they are, the worse it looks."""
+    if not (attribute.failed and attribute.is_temperature):
+        return attribute
+    degrees, value = attribute.raw & 0xFF, attribute.value or 0
+    in_degrees = abs(value - degrees) <= 1 and abs(100 - value - degrees) > 2
+    cool = attribute.failed == "now" and 0 < degrees < WARM and attribute.raw < 256
+    return replace(attribute, failed="") if in_degrees or cool else attribute
 
 
 def _defects(table: _Attributes) -> dict[int, int]:
@@ -158,20 +167,6 @@ def _helium(table: _Attributes) -> int | None:
         if "Helium" in attribute.name or attribute.threshold == _HELIUM_THRESHOLDS[attribute.id]
     )
     return min((level for level in levels if level is not None), default=None)
-
-
-def _percentage_used(table: _Attributes) -> int | None:
-    stated = table.report.statistics.get("Percentage Used Endurance Indicator")
-    if stated and stated < 255:
-        return stated
-    for name in _LIFE_LEFT:
-        for attribute in table.named(name, *table.rows):
-            if not attribute.value or attribute.value > 100:
-                continue
-            # Phison and Silicon Motion keep what is left in the raw value.
-            in_raw = attribute.id in (169, 231) and (attribute.value == 100 or "SA400" in table.report.model)
-            return 100 - (attribute.raw if in_raw and 1 < attribute.raw <= 100 else attribute.value)
-    return 0 if stated == 0 else None
 
 
 def _error_recovery_limit(report: Report) -> float | None:

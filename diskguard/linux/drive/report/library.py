@@ -23,7 +23,7 @@ os.environ.update(_environment)
 
 _LEVEL = r"\s+(\d{1,3}|0x[\da-f]{2}|-{3,4})"
 # A row as -a, -x or -f hex prints it, even if a mail program has wrapped it.
-_ROW = re.compile(
+ROW = re.compile(
     r"\n(\d{1,3}|0x[\da-f]{2}) (\S{1,40}) (?:0x[\da-f]{4}|([P-])[O-][S-][R-][C-][K-]\+?)"
     + _LEVEL * 3
     + r"\s+(?:(Pre-fail|Old_age)\s+\w+\s+)?(-|\w*NOW|\w*[Pp]ast)(?: |\n(?=\d+(?:\n| \()))((?:-?\d|0x).{0,60})"
@@ -48,7 +48,7 @@ def attribute_table(report: Report) -> dict[int, Row]:
     lines = [
         f"{_number(number)} {name} 0x0 {' '.join(str(_number(level)) for level in levels)} "
         f"{kind or ('Pre-fail' if flag == 'P' else 'Old_age')} Always {failed} {raw}"
-        for number, name, flag, *levels, kind, failed, raw in _ROW.findall(report.text)
+        for number, name, flag, *levels, kind, failed, raw in ROW.findall(report.text)
         if _number(number) < 256
     ]
     parsed = AtaAttributes(iter(["Specific SMART Attributes", *lines, ""]))

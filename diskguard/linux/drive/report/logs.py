@@ -11,6 +11,9 @@ from diskguard.linux.drive.report.text import Report
 
 _MAX_COUNT = 1 << 31  # beyond it, a counter has run below zero or was never set
 _MAX_CELSIUS = 127
+_UNMENDED = re.compile(
+    r"\n\d+ \d+:\d\d ([\da-f]{16}) \S+ (?:Require Write|Reassignment by disk failed|Unsuccessfully)"
+)
 _NVME_ERROR = re.compile(r"\n\d{1,3} (\d{1,20}) \S+ \S+ 0x([\da-f]{4}) ")
 # Status codes, with their type above: a failed transfer, an internal error, and those of the medium.
 _NVME_FAULTS = {0x004, 0x006, *range(0x280, 0x285)}
@@ -25,6 +28,7 @@ def with_scsi_values(reading: SmartReading, report: Report) -> SmartReading:
         if count is not None
     ]
     health = report.find(r"\nSMART Health Status: (.*)")
+    health = "OK" if re.match(r"\W*OK\b", health) else health
     # A RAID card's volume, or a disk with its reports switched off, says OK whatever its state.
     mute = report.find(
         r"(SMART support is: (?:Unavailable|Disabled)|does not support SMART|SMART and is Dis)"
@@ -49,6 +53,7 @@ def with_scsi_values(reading: SmartReading, report: Report) -> SmartReading:
             }
         ),
         percentage_used=None if log.Life_Left is None else _within(100 - log.Life_Left, 255),
+        scan_unreadable=len(set(_UNMENDED.findall(report.text))) or None,
     )
 
 

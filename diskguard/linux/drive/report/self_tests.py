@@ -10,12 +10,13 @@ from diskguard.facts.smart import LoggedTest, SelfTestAbilities, SelfTestKind, S
 from diskguard.linux.drive.report.text import Report
 
 MAX_TESTS = 21  # as many as an ATA drive's summary log holds
+UNREAL_FAILURE = "its self-test log shows a failure in a row that cannot be real, which is left out"
 _WRAP = 1 << 16  # of the hours in ATA's and SCSI's logs
 _SHORT_SECONDS = 120  # the limit that SCSI and NVMe set
 _SLOW_HARD_DISK, _SLOW_SOLID_STATE = 100e6, 400e6  # bytes a second
 
-# Each gives the row's number, kind, result and hours.
-_ATA_ROW = re.compile(r"\n# ?(\d{1,4}) (Abort offline test|Offline|\S+ \S+) (.{1,40}?) ?\d{1,3}% (\d{1,9})")
+# Each gives the row's number, kind, result and hours. ATA's has the percent left before the hours.
+_ATA_ROW = re.compile(r"\n# ?(\d{1,4}) (Abort offline test|Offline|\S+ \S+) (.{1,40}?) ?(\d{1,3})% (\d{1,9})")
 _SCSI_ROW = re.compile(
     r"\n# ?(\d{1,4}) (\w+ground \w+|Abort background|\S+) (.{1,40}?) (?:-|\d+) (\d{1,9}|NOW) "
 )
@@ -26,6 +27,7 @@ _KINDS = {
     "long": SelfTestKind.LONG,
     "selective": SelfTestKind.SELECTIVE,
 }
+_Row = tuple[str, str, str, str]
 _ATA_FAILURES = range(3, 9)  # in the upper half of the execution status
 
 
@@ -47,10 +49,12 @@ def is_running(report: Report) -> bool | None:
 def with_self_tests(reading: SmartReading, report: Report) -> SmartReading:
     """A copy of the reading with the test that runs, those logged, and those the drive offers."""
     running = bool(is_running(report))
-    logs = _logs(report, running)
+    rows, unreal = _rows(report, reading.power_on_hours)
+    logs = _logs(rows, running, report.is_nvme)
     failed = (
         any(map(_has_standing_failure, logs)) if logs else (_ata_status(report) or 0) >> 4 in _ATA_FAILURES
     )
+    doubted = any(_outcome(result, may_run=False) == "failed" for _, _, result, _ in unreal)
     return replace(
         reading,
         self_test_running=running,
@@ -58,6 +62,7 @@ def with_self_tests(reading: SmartReading, report: Report) -> SmartReading:
         self_test_failed=failed,
         self_tests=tuple(_unwrapped(logs[0][:MAX_TESTS], reading.power_on_hours)) if logs else (),
         self_test_abilities=_abilities(report),
+        doubts=(*reading.doubts, UNREAL_FAILURE) if doubted else reading.doubts,
     )
 
 
@@ -79,12 +84,30 @@ def _percent_left(report: Report) -> int | None:
     return min(100, int(left)) if left else None
 
 
-def _logs(report: Report, running: bool) -> list[list[LoggedTest]]:
+def _rows(report: Report, now: int | None) -> tuple[list[_Row], list[_Row]]:
+    """The rows that can be real, and those that cannot. Some SSDs keep other data where the log belongs."""
+    if not report.is_ata:
+        return (_NVME_ROW if report.is_nvme else _SCSI_ROW).findall(report.text), []
+    printed = _ATA_ROW.findall(report.text)
+    bad_checksum = report.find(r"Warning! SMART (?:Extended )?Self-[Tt]est Log Structure (error)")
+    garbled = bool(bad_checksum) or any(int(left) > 100 for *_, left, _ in printed)
+    real: list[_Row] = []
+    unreal: list[_Row] = []
+    for number, name, result, left, hours in printed:
+        no_such_kind = name.startswith("Reserved")
+        in_the_future = now is not None and int(hours) > now + 1
+        # One oddity alone also occurs in true rows, as after a reset of the hours.
+        oddities = garbled + in_the_future + (no_such_kind or name.startswith("Vendor"))
+        impossible = int(left) > 100 or oddities > 1 or (no_such_kind and report.solid_state)
+        (unreal if impossible else real).append((number, name, result, hours))
+    return real, unreal
+
+
+def _logs(rows: Sequence[_Row], running: bool, nvme: bool) -> list[list[LoggedTest]]:
     """An ATA drive has two, and a report may hold both."""
-    row = _NVME_ROW if report.is_nvme else _ATA_ROW if report.is_ata else _SCSI_ROW
     logs: list[list[LoggedTest]] = []
-    for number, name, result, hours in row.findall(report.text):
-        if not logs or (number == "1" and not report.is_nvme):
+    for number, name, result, hours in rows:
+        if not logs or (number == "1" and not nvme):
             logs.append([])
         kind = next((_KINDS[word] for word in name.lower().split() if word in _KINDS), SelfTestKind.OTHER)
         outcome = _outcome(result, may_run=running and not logs[-1])
@@ -93,7 +116,7 @@ def _logs(report: Report, running: bool) -> list[list[LoggedTest]]:
 
 
 def _outcome(result: str, may_run: bool) -> Literal["passed", "failed", "aborted", "running"]:
-    if re.search(r"[Ff]ail|Fatal|damage", result):
+    if re.search(r"[Ff]ail|Fatal|damage|Unknown error", result):
         return "failed"
     if result in ("Completed", "Completed without error"):
         return "passed"
