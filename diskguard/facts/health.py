@@ -6,16 +6,18 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
+from diskguard.facts.catalogue.drives import ENTRIES, WORN_PERCENT
+from diskguard.facts.catalogue.drives import HOT_HARD_DISK as HOT_HARD_DISK
+from diskguard.facts.catalogue.drives import HOT_SOLID_STATE as HOT_SOLID_STATE
+from diskguard.facts.catalogue.entry import Entry, Urgency
+from diskguard.facts.catalogue.entry import Origin as Origin
 from diskguard.facts.smart import DEFECT_ATTRIBUTES, SmartReading
 
 Severity = Literal["note", "watch", "failing"]
-Origin = Literal["platter", "link", "memory", "drive"]
 
-HOT_HARD_DISK = 55
-HOT_SOLID_STATE = 70
-WORN_PERCENT = 90
 LOW_SPARE_MARGIN = 10  # points above the drive's own threshold
 _GRAVITY: dict[Severity, int] = {"failing": 0, "watch": 1, "note": 2}
+_SEVERITIES: dict[Urgency | None, Severity] = {"critical": "failing", "warning": "watch", None: "note"}
 _JUDGED_APART = (184, 188)  # attributes that have symptoms of their own
 _CRITICAL_BITS = (
     "its spare blocks are running out",
@@ -58,124 +60,12 @@ class Meaning(NamedTuple):
     alarming_if_rising: bool = False
 
 
-_REPLACE = "Check your backup, and replace the disk."
-_TEST = "Run a long self-test, and replace the disk if that fails or the count keeps rising."
-_SCRUB = "Check your backup. A scrub rewrites such sectors from a good copy; replace the disk if any remain."
-SYMPTOMS = {
-    "smart_failed": Meaning(
-        "failing", "drive", "The drive itself expects to fail, by its maker's own limits.", _REPLACE
-    ),
-    "critical_warning": Meaning(
-        "failing",
-        "drive",
-        "An NVMe drive has raised one of its critical warnings.",
-        "Check your backup. If heat is the only cause, cool the drive; otherwise replace it.",
-    ),
-    "attribute_failing": Meaning(
-        "failing", "drive", "An attribute that foretells failure has reached its maker's threshold.", _REPLACE
-    ),
-    "self_test_failed": Meaning(
-        "failing",
-        "platter",
-        "A self-test failed. A short test reads little, so only a later long one that passes clears this.",
-        "Check your backup, and replace the disk unless a long self-test passes.",
-    ),
-    "pending_sectors": Meaning(
-        "failing",
-        "platter",
-        "The drive cannot read some sectors, and waits for them to be rewritten.",
-        _SCRUB,
-    ),
-    "offline_uncorrectable": Meaning(
-        "failing", "platter", "The drive's own scan found sectors that it cannot read.", _SCRUB
-    ),
-    "reallocated_sectors": Meaning(
-        "watch",
-        "platter",
-        "The drive has replaced bad sectors with spares. A few that stay few mean little.",
-        _TEST,
-    ),
-    "reported_uncorrectable": Meaning(
-        "watch",
-        "platter",
-        "At some time in its life, the drive could not return data it was asked for.",
-        _TEST,
-    ),
-    "ever_unreadable": Meaning(
-        "watch",
-        "platter",
-        "The drive has had unreadable sectors. This model goes on counting those that were mended.",
-        _TEST,
-    ),
-    "end_to_end_errors": Meaning(
-        "watch",
-        "memory",
-        "Data was garbled in the drive's own cache memory, between the cable and the platter.",
-        "Scrub the volume, and replace the disk if the count rises.",
-    ),
-    "attribute_worn": Meaning(
-        "watch",
-        "drive",
-        "An attribute that measures age or use has reached its threshold: the drive is past its rating.",
-        "Plan to replace the disk.",
-    ),
-    "helium_low": Meaning(
-        "watch",
-        "drive",
-        "A sealed drive is losing helium, and it cannot work without.",
-        "Plan to replace the disk; a leak is usually covered by the warranty.",
-    ),
-    "worn_out": Meaning(
-        "watch",
-        "drive",
-        f"An SSD has used {WORN_PERCENT}% or more of the writes that it is rated for.",
-        "Plan to replace the disk.",
-    ),
-    "spare_low": Meaning(
-        "watch",
-        "platter",
-        "An NVMe drive's spare blocks are near the level at which it gives up.",
-        "Plan to replace the disk.",
-    ),
-    "hot": Meaning(
-        "watch",
-        "drive",
-        f"The disk has reached its maker's limit or warn_temperature: by default {HOT_HARD_DISK} °C for a "
-        f"hard disk, and {HOT_SOLID_STATE} °C for a solid-state one.",
-        "Check the fans and the airflow.",
-    ),
-    "crc_errors": Meaning(
-        "note",
-        "link",
-        "Transfers were garbled between the disk and the controller, and sent again. The count never resets.",
-        "If the count rises, check the cable and its plugs. The disk is not at fault.",
-        alarming_if_rising=True,
-    ),
-    "logged_errors": Meaning(
-        "note",
-        "drive",
-        "The drive has logged commands that failed. Old entries mean little.",
-        "If the count rises, read the entries with smartctl -l error.",
-        alarming_if_rising=True,
-    ),
-    "attribute_failed_before": Meaning(
-        "note",
-        "drive",
-        "An attribute was at its threshold once, and has recovered. Often that was a hot day.",
-        "",
-        alarming_if_rising=True,
-    ),
-    "command_timeouts": Meaning(
-        "note",
-        "link",
-        "Commands were given up, usually for a reset or a loss of power. Many sound disks have some.",
-        "",
-    ),
-    "smartctl_warning": Meaning(
-        "note", "drive", "smartctl's database knows of a problem with this model or its firmware.", ""
-    ),
-    "doubtful_report": Meaning("note", "drive", "A part of the report is missing or cannot be right.", ""),
-}
+def _meaning(entry: Entry) -> Meaning:
+    severity = "note" if entry.only_if_rising else _SEVERITIES[entry.urgency]
+    return Meaning(severity, entry.origin, entry.meaning, entry.advice, entry.only_if_rising)
+
+
+SYMPTOMS = {code: _meaning(entry) for code, entry in ENTRIES.items()}
 
 
 def symptoms(reading: SmartReading, warn_temperature: float | None = None) -> tuple[Symptom, ...]:
