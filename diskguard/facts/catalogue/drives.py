@@ -16,8 +16,8 @@ ENTRIES = {
     ),
     "critical_warning": Entry(
         "critical",
-        "An NVMe drive has raised one of its critical warnings.",
-        "Check your backup. If heat is the only cause, cool the drive; otherwise replace it.",
+        "An NVMe drive has raised a critical warning, for more than heat or age.",
+        _REPLACE,
         acceptable=False,
     ),
     "attribute_failing": Entry(
@@ -59,6 +59,12 @@ ENTRIES = {
         "warning",
         "The drive has had unreadable sectors. This model goes on counting those that were mended.",
         _TEST,
+        origin="platter",
+    ),
+    "scan_unreadable": Entry(
+        "warning",
+        "A SAS drive's background scan has logged bad sectors that it could not mend by itself.",
+        _SCRUB,
         origin="platter",
     ),
     "end_to_end_errors": Entry(
@@ -120,6 +126,16 @@ ENTRIES = {
     ),
     "smartctl_warning": Entry(
         None, "smartctl's database knows of a problem with this model or its firmware."
+    ),
+    "shingled": Entry(
+        None,
+        "The drive uses shingled recording (SMR), so long runs of writes can become very slow.",
+        "A rebuild onto it may take days or time out, so prefer a CMR disk for an array.",
+    ),
+    "hours_reset": Entry(
+        None,
+        "Seagate's FARM log counts more hours than SMART does, so SMART's counters were probably reset.",
+        "If it was sold as new, ask the seller.",
     ),
     "doubtful_report": Entry(None, "A part of the report is missing or cannot be right."),
 }

@@ -42,6 +42,7 @@ _DEFECT_NAMES = {
     197: "Current_Pending_Sector",
     198: "Offline_Uncorrectable",
 }
+_NVME_ONLY = grammar.NVME_FIELDS.keys() - {"Temperature"}
 _SINGLE = re.compile(rf"\n({'|'.join(grammar.NVME_FIELDS)}|read|write|verify|Pending defect count):(.*)")
 
 
@@ -140,7 +141,7 @@ def _missing(report: Report, reading: SmartReading, lines: list[str]) -> Iterato
     marks = [line for line in lines if line in (_HEADING, _VALUE)]
     if marks and marks[-1] == _HEADING:
         yield "the report is cut short after the heading of a table"
-    if "\nSMART/Health Information" in report:
+    if "Health Information" in report or any(f"\n{name}: " in report for name in _NVME_ONLY):
         absent = (name for name in grammar.NVME_FIELDS if f"\n{name}: " not in report)
         yield from (f"the line {name!r} is missing" for name in absent)
     if "\nOffline data collection status" in report and reading.passed:
