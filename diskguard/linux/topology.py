@@ -5,25 +5,39 @@ from msgspec.structs import replace
 from diskguard.facts.topology import Array, Member, Topology
 from diskguard.linux import sysfs, volumes
 from diskguard.linux.drive import inventory
+from diskguard.linux.inquiries import Inquiries
 from diskguard.linux.udev import Database
 from diskguard.linux.volumes import md
 from diskguard.linux.volumes.devices import Device, Devices
 
+_PATIENCE = 30.0
 NO_MIRROR = (
     "this machine has no md RAID-1 mirror (see /proc/mdstat). Try `diskguard demo`, or "
     "`diskguard replay FILE --as-mirror DEVICE` on a disk's history."
 )
 
 
-def discover() -> Topology:
-    """The machine as it is this instant."""
-    devices = Devices(Database())
+def discover(inquiries: Inquiries | None = None) -> Topology:
+    """The machine as it is this instant. `inquiries` adds what only the volumes' own tools can tell."""
+    devices = Devices(Database(), inquiries.answers if inquiries else None)
     found = [_array(d) for name, d in devices.items() if name.startswith("md") and md.folder(name).is_dir()]
     disks = inventory.disks(devices, {disk for array in found for disk in array.disk_ids})
     ids = {disk.name: disk.id for disk in disks}
     arrays = tuple(_with_ids(array, ids) for array in _tell_apart(found) if array.members)
     devices.identify(ids, arrays)
-    return Topology(arrays, disks, volumes.find(devices))
+    topology = Topology(arrays, disks, volumes.find(devices))
+    if inquiries:
+        inquiries.follow(devices.questions, disks)
+    return topology
+
+
+def discover_in_full() -> Topology:
+    """The same after asking the volumes' own tools once, for a command that runs without the daemon."""
+    inquiries = Inquiries()
+    topology = discover(inquiries)
+    inquiries.poll(())
+    inquiries.workers.wait(_PATIENCE)
+    return discover(inquiries) if inquiries.collect() else topology
 
 
 def _array(device: Device) -> Array:

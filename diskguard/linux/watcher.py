@@ -3,6 +3,7 @@
 import os
 import select
 import time
+from collections.abc import Collection
 from contextlib import suppress
 from weakref import finalize
 
@@ -10,9 +11,10 @@ from diskguard.facts.topology import Topology
 from diskguard.linux import paths, sysfs, volumes
 from diskguard.linux.changes import flags
 from diskguard.linux.changes.journal import Journal
+from diskguard.linux.inquiries import Inquiries
 from diskguard.linux.topology import discover
 from diskguard.linux.udev import Hotplug
-from diskguard.linux.volumes import md, mounted, zfs
+from diskguard.linux.volumes import md, mounted
 
 # For the little that neither /proc/mdstat nor udev announces, such as `frozen`.
 _FULL_LOOK_SECONDS = 900.0
@@ -45,6 +47,7 @@ class TopologyWatcher:
         self.topology = Topology()
         self._mdstat = ""
         self.outdated = True
+        self.inquiries = Inquiries()
         self._journal = journal
         self._hotplug = Hotplug()
         self._path = str(paths.proc() / "mdstat")
@@ -60,8 +63,9 @@ class TopologyWatcher:
         self._mounts: list[mounted.Mount] = []
         self._signs: object = None
 
-    def poll(self) -> bool:
-        """Returns whether it looked again."""
+    def poll(self, active: Collection[str] = ()) -> bool:
+        """Returns whether it looked again. `active` names the devices that had I/O since the last poll."""
+        self.outdated |= self.inquiries.poll(active)
         text = md.mdstat(self._path)
         if text != self._mdstat:
             self._mdstat, before, self._outline = text, self._outline, md.outline(text)
@@ -81,7 +85,7 @@ class TopologyWatcher:
         ):
             return False
         self.outdated, self._looked_at = False, time.monotonic()
-        found = flags.mark_ours(discover(), self._journal)
+        found = flags.mark_ours(discover(self.inquiries), self._journal)
         if found != self.topology:
             self.topology = found
         return True
@@ -91,12 +95,11 @@ class TopologyWatcher:
         if (text := sysfs.read(self._mountinfo_path)) != self._mountinfo:
             self._mountinfo, self._mounts = text, mounted.stored_mounts()
         devices = sysfs.names_in(self._devices_path)  # a container gets no events
-        before, self._signs = self._signs, (self._mounts, mounted.swaps(), zfs.states(), devices)
+        before, self._signs = self._signs, (self._mounts, mounted.swaps(), volumes.signs(), devices)
         return before != self._signs
 
     def _health_changed(self) -> bool:
-        # Any other volume changes only with its devices, its pool's state or /proc/mdstat.
-        fickle = [v for v in self.topology.volumes if v.kind == "btrfs" or (v.kind == "lvm" and v.together)]
+        fickle = list(filter(volumes.is_fickle, self.topology.volumes))
         disks = sum(len(volume.disks) for volume in fickle)
         self._health_due = self._polls + min(_MOST_POLLS_PER_HEALTH, max(_POLLS_PER_GLANCE, 2 * disks))
         return any(volumes.refreshed(volume) != volume for volume in fickle)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from diskguard.linux.changes.journal import Journal
 from diskguard.linux.mounts import disks_under
 from diskguard.linux.topology import discover
-from diskguard.linux.volumes import objection
+from diskguard.linux.volumes import is_fickle, lvm_raid, objection
 from diskguard.linux.watcher import TopologyWatcher
 from tests.support.machine import put
 
@@ -98,11 +98,95 @@ def test_a_mirrored_logical_volume_objects_unless_it_is_whole(storage):
     _, metadata = storage.raid_lv("vg-data", ["sda", "sdb"])
     volume = volumes()["vg/data"]
     storage.attributes(metadata[0], stat="0 0 0 0 7 0 0 0 0 0 0")
-    assert objection(volume) == "volume_unknown"
+    assert objection(volume) == "volume_degraded"
+    storage.attributes(metadata[1], stat="0 0 0 0 7 0 0 0 0 0 0")
+    assert objection(volume) is None
     storage.attributes("sdb", device__state="offline")
     assert objection(volume) == "volume_degraded"
     storage.remove("sdb")
     assert (volumes()["vg/data"].disks, volumes()["vg/data"].ill_health) == (("sda",), "volume_degraded")
+
+
+@pytest.mark.parametrize(
+    ("raid", "suffix", "layout"),
+    [("pool_tdata", "-tdata", "thin"), ("data_corig", "-real", "cache"), ("data", "-real", "snapshot")],
+)
+def test_a_leg_that_fails_under_a_pool_cache_or_snapshot_degrades_the_volume(storage, raid, suffix, layout):
+    storage.disks("sda", "sdb")
+    hidden, metadata = storage.raid_lv(f"vg-{raid}", ["sda", "sdb"])
+    alias = f"vg-{raid}-real" if layout == "snapshot" else f"vg-{raid}"
+    storage.attributes(hidden, dm__name=alias, dm__uuid=f"LVM-{'7' * 64}{suffix}")
+    storage.lv("vg-home", hidden)
+    (whole,) = volumes().values()
+    assert (whole.layout, whole.ill_health, whole.survives, is_fickle(whole)) == (layout, None, 1, True)
+    storage.attributes(metadata[0], stat="0 0 0 0 7 0 0 0 0 0 0")
+    (left,) = volumes().values()
+    assert (left.ill_health, left.survives, left.losses) == ("volume_degraded", 0, (f"{raid}_rimage_1",))
+
+
+def test_a_thin_pool_with_no_active_volume_still_shows_its_raid(storage):
+    storage.disks("sda", "sdb")
+    hidden, metadata = storage.raid_lv("vg-pool_tdata", ["sda", "sdb"])
+    storage.lv("vg-pool", hidden, suffix="-tpool")
+    storage.attributes(metadata[0], stat="0 0 0 0 7 0 0 0 0 0 0")
+    assert {name: volume.ill_health for name, volume in volumes().items()} == {"vg/pool": "volume_degraded"}
+
+
+def test_a_leg_that_replaced_another_has_missed_writes_and_is_no_fault(storage):
+    storage.disks("sda", "sdb")
+    volume, (old, new) = storage.raid_lv("vg-data", ["sda", "sdb"])
+    for sequence, name in enumerate((old, volume, new), 1):
+        storage.attributes(name, diskseq=sequence)
+    storage.attributes(old, stat="0 0 0 0 700 0 0 0 0 0 0")
+    assert volumes()["vg/data"].ill_health is None
+
+
+@pytest.mark.parametrize(
+    ("status", "why", "survives"),
+    [
+        ("raid raid1 2 AA 8192/8192 idle 0 0 -", None, 1),
+        ("raid raid1 2 AD 8192/8192 idle 0 0 -", "volume_degraded", 0),
+        ("raid raid1 2 A- 8192/8192 idle 0 0 -", "volume_degraded", 0),
+        ("raid raid1 2 Aa 128/8192 recover 0 0 -", "volume_busy", 0),
+        ("raid raid1 2 AA 128/8192 check 0 0 -", "volume_busy", 1),
+        ("mirror 2 253:1 253:2 8/8 1 AA 3 disk 253:0 A", None, 1),
+        ("mirror 2 253:1 253:2 7/8 1 DA 3 disk 253:0 A", "volume_degraded", 0),
+    ],
+)
+def test_device_mappers_word_on_the_legs_outranks_the_guess(storage, monkeypatch, status, why, survives):
+    storage.disks("sda", "sdb")
+    _, metadata = storage.raid_lv("vg-data", ["sda", "sdb"])
+    storage.attributes(metadata[0], stat="0 0 0 0 700 0 0 0 0 0 0")
+    monkeypatch.setattr(lvm_raid, "table_status", lambda alias: status)
+    assert (objection(volumes()["vg/data"]), volumes()["vg/data"].survives) == (why, survives)
+
+
+@pytest.mark.parametrize("group", ["vg_cdata", "my_tmeta", "a_rimage_0", "vg--pvmove0"])
+def test_a_groups_name_hides_nothing(storage, group):
+    storage.disks("sda", "sdb")
+    storage.lv("vg-upper", storage.lv(f"{group}-home", "sda"))
+    storage.lv(f"{group}-real", "sdb")
+    assert [(v.kind, v.layout, objection(v)) for v in volumes().values()] == [("lvm", "linear", None)] * 3
+
+
+def test_multipath_loses_nothing_until_its_last_path_is_offline(storage):
+    storage.disks("sda", "sdb")
+    storage.lv("vg-data", storage.dm("mpatha", "mpath-3500", "sda", "sdb"))
+    storage.attributes("sda", device__state="transport-offline")
+    assert not any(volume.ill_health for volume in volumes().values())
+    storage.attributes("sdb", device__state="offline")
+    assert volumes()["vg/data"].ill_health == "volume_degraded"
+
+
+@pytest.mark.parametrize(
+    ("metadata", "why"),
+    [("external:imsm", None), ("external:ddf", None), ("external:/md127/0", "array_inactive")],
+)
+def test_a_container_is_always_inactive_but_an_array_in_it_must_run(storage, metadata, why):
+    storage.mirror("md0", "sda", "sdb")
+    storage.set("md0", metadata_version=metadata, array_state="inactive", level="")
+    (array,) = discover().arrays
+    assert (array.ill_health, objection(volumes()["md0"])) == (why, "external_metadata")
 
 
 def test_how_many_more_disks_may_fail(storage):
@@ -173,14 +257,15 @@ def test_a_btrfs_pairs_health(storage, file, text, why):
     assert objection(volume) == why
 
 
-def test_an_unmounted_btrfs_pair_is_of_unknown_health_but_a_lone_disk_may_sleep(storage):
+def test_an_unmounted_btrfs_pair_is_no_fault_and_spins_but_a_lone_disk_may_sleep(storage):
     storage.disks("sda", "sdb", "sdc")
     for disk, uuid in ("sda", "1"), ("sdb", "1"), ("sdc", "2"):
         storage.label(disk, "btrfs", uuid, "backup")
     assert {name: (v.disks, objection(v)) for name, v in volumes().items()} == {
-        "backup": (("sda", "sdb"), "volume_unknown"),
+        "backup": (("sda", "sdb"), "not_understood"),
         "backup#2": (("sdc",), None),
     }
+    assert not any(volume.ill_health for volume in volumes().values())
 
 
 @pytest.mark.parametrize(
@@ -204,11 +289,12 @@ def test_a_zfs_pools_health(storage, state, why):
 
 def test_a_pool_is_known_by_its_guid_not_by_a_label_that_may_be_stale(storage):
     storage.disks("sda", "sdb", "sdc", "sdd")
-    storage.zpool("old", "42", "sda", "sdb").rename(storage.proc / "spl/kstat/zfs/tank")
+    storage.zpool("tank", "42", "sda", "sdb")
+    storage.zpool("old", "42", "sda", "sdb", state=None)
     storage.zpool("tank", "43", "sdc", "sdd", state=None)
     assert {v.disks: objection(v) for v in volumes().values()} == {
         ("sda", "sdb"): None,
-        ("sdc", "sdd"): "volume_unknown",
+        ("sdc", "sdd"): "not_understood",
     }
 
 
@@ -218,7 +304,7 @@ def test_any_unused_disk_may_belong_to_a_pool_whose_labels_udev_has_not_read(sto
     storage.mount("sdb", "/boot")
     storage.zpool("rpool", "42", state=state)
     storage.mount_pool("zfs", "rpool/ROOT", "/")
-    assert {v.disks: objection(v) for v in volumes().values()} == {("sda",): "volume_unknown", ("sdb",): None}
+    assert {v.disks: objection(v) for v in volumes().values()} == {("sda",): "not_understood", ("sdb",): None}
     assert disks_under("/var/lib") == {"sda"}
 
 
@@ -253,6 +339,9 @@ def test_the_watcher_follows_changes_and_otherwise_keeps_its_topology(storage, t
     folder = storage.btrfs("f00d", "sda", "sdb")
     pool = storage.zpool("tank", "42", "sdc")
     watcher = TopologyWatcher(Journal(tmp_path, read_only=True))
+    watcher.poll()
+    watcher.poll()
+    watcher.inquiries.workers.wait(30)
     watcher.poll()
 
     def looks():

@@ -1,10 +1,20 @@
 """Volumes other than md on the stand-in machine, with the records that udev would have of them."""
 
+import os
 from collections import defaultdict
 
 from diskguard.linux.udev import Database
 from tests.support.machine import Machine, put
 
+# As before OpenZFS 2.3, it knows no -j unless a test gives it JSON.
+ZPOOL = """#!/bin/sh
+for pool; do :; done
+echo "$*" >>{folder}/calls
+case "$*" in
+*" -j "*) /bin/cat {folder}/$pool.json 2>/dev/null || exit 2 ;;
+*) /bin/cat {folder}/$pool.txt ;;
+esac
+"""
 COUNTERS = ("write_errs", "read_errs", "flush_errs", "corruption_errs", "generation_errs")
 
 
@@ -15,6 +25,10 @@ class Storage(Machine):
         super().__init__(root)
         self.udev = defaultdict(dict)
         monkeypatch.setattr(Database, "properties", lambda _, name: dict(self.udev[name]))
+        self.tools = root / "tools"
+        put(self.tools / "zpool", ZPOOL.format(folder=self.tools))
+        (self.tools / "zpool").chmod(0o755)
+        monkeypatch.setenv("PATH", f"{self.tools}:{os.environ['PATH']}")
 
     def disks(self, *names, **traits):
         for name in names:
@@ -74,7 +88,17 @@ class Storage(Machine):
         if state:
             put(folder / "state", state)
             put(folder / "guid", guid)
+            self.zpool_says(name, " mirror-0 ONLINE 0 0 0", *(f"  /dev/{d} ONLINE 0 0 0" for d in devices))
         return folder
+
+    def zpool_says(self, name, *rows, scan="none requested", errors="No known data errors"):
+        """The rows of `zpool status` after the pool's own, with one space for each level."""
+        rows = ["NAME STATE READ WRITE CKSUM", f"{name} ONLINE 0 0 0", *rows]
+        table = "".join(f"\t{' ' * (len(row) - len(row.lstrip()))}{row}\n" for row in rows)
+        put(
+            self.tools / f"{name}.txt",
+            f"  pool: {name}\n  scan: {scan}\nconfig:\n\n{table}\nerrors: {errors}",
+        )
 
     def mount_pool(self, kind, source, point, root="/"):
         """For a filesystem with a device number of its own."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from diskguard.facts.topology import Volume, may_lose
 from diskguard.linux.volumes import md
 from diskguard.linux.volumes.devices import Devices, Health
+from diskguard.linux.volumes.driver import Driver
 
 
 def find(devices: Devices) -> Iterator[Volume]:
@@ -33,3 +34,6 @@ def find(devices: Devices) -> Iterator[Volume]:
 def health(volume: Volume) -> Health:
     """A check does not count as busy: the controller knows of it, and whose it is, from the array."""
     return Health(md.read_array(volume.name).ill_health)
+
+
+DRIVER = Driver(find, health)

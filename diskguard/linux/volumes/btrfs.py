@@ -1,12 +1,19 @@
 """btrfs filesystems. All that /sys/fs/btrfs shows comes from memory (fs/btrfs/sysfs.c)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
+
+from msgspec.structs import replace
 
 from diskguard.facts.reasons import Why
 from diskguard.facts.topology import Volume
 from diskguard.linux import paths, sysfs
+from diskguard.linux.volumes import btrfs_scrub
 from diskguard.linux.volumes.devices import Devices, Health, is_present
+from diskguard.linux.volumes.driver import Driver
+from diskguard.linux.volumes.mounted import Mount
+from diskguard.linux.volumes.questions import Question
 
 # How many devices each profile can lose, weakest first.
 _SPARE = {
@@ -28,7 +35,11 @@ def find(devices: Devices) -> Iterator[Volume]:
     """Those mounted, as the kernel knows them, and the rest by their labels."""
     in_use = _mounted()
     for uuid, names in in_use.items():
-        yield _volume(uuid, sysfs.read(_home() / uuid / "label"), names, devices)
+        volume = _volume(uuid, sysfs.read(_home() / uuid / "label"), names, devices)
+        ask, record = partial(btrfs_scrub.last_complete, uuid), str(btrfs_scrub.record(uuid))
+        devices.put_question(f"btrfs {uuid}", Question(ask, devices=tuple(names), path=record))
+        ended = devices.answer(f"btrfs {uuid}").value
+        yield replace(volume, needs_scrubs=True, scrubbed_at=ended if isinstance(ended, int) else None)
     taken = {name for names in in_use.values() for name in names}
     resting: dict[str, list[str]] = {}
     for device in devices.topmost():
@@ -37,11 +48,12 @@ def find(devices: Devices) -> Iterator[Volume]:
     for uuid, names in resting.items():
         # A clone, or a device that dropped out and came back, is no part of the mounted filesystem.
         own_id = f"{uuid}#{names[0]}" if uuid in in_use else uuid
-        yield _volume(own_id, devices[names[0]].properties.get("ID_FS_LABEL", ""), names, devices)
+        volume = _volume(own_id, devices[names[0]].properties.get("ID_FS_LABEL", ""), names, devices)
+        yield replace(volume, unsupported=Why.NOT_UNDERSTOOD) if volume.together else volume
 
 
 def health(volume: Volume) -> Health:
-    """One on several devices is of unknown health unless it is mounted, on Linux 5.14 or later."""
+    """One on several devices is of unknown health before Linux 5.14. One that is not mounted has none."""
     folder = _home() / volume.id
     slots = [folder / "devinfo" / number for number in sysfs.names_in(folder / "devinfo")]
     counts = [_errors(slot) for slot in slots]
@@ -49,11 +61,12 @@ def health(volume: Volume) -> Health:
     busy = sysfs.read(folder / "exclusive_operation") not in _AT_REST or _is_being_scrubbed(volume.id)
     # A device that is pulled out may not count as missing until the next mount.
     present = sum(map(is_present, sysfs.names_in(folder / "devices")))
-    if present < len(slots) or any(sysfs.read(slot / "missing") == "1" for slot in slots):
-        return Health(Why.VOLUME_DEGRADED, busy, errors)
+    missing = tuple(f"device {slot.name}" for slot in slots if sysfs.read(slot / "missing") == "1")
+    if present < len(slots) or missing:
+        return Health(Why.VOLUME_DEGRADED, busy, errors, missing)
     if errors:
         return Health(Why.VOLUME_ERRORS, busy, errors)
-    unknown = volume.together and (not counts or None in counts)
+    unknown = volume.together and folder.exists() and (not counts or None in counts)
     return Health(Why.VOLUME_UNKNOWN if unknown else None, busy)
 
 
@@ -62,6 +75,10 @@ def members_beside(device: str | None) -> list[str]:
     filesystems = _mounted().values()
     everyones = [name for names in filesystems for name in names] or ([device] if device else [])
     return next((names for names in filesystems if device in names), everyones)
+
+
+def _under_mounts(mounts: Sequence[Mount]) -> dict[Mount, list[str]]:
+    return {mount: members_beside(mount.device) for mount in mounts if mount.type == "btrfs"}
 
 
 def _home() -> Path:
@@ -114,3 +131,6 @@ def _errors(slot: Path) -> int | None:
 def _is_being_scrubbed(uuid: str) -> bool:
     """sysfs shows no scrub, but `btrfs scrub` listens on a socket with this name while it runs one."""
     return f"/scrub.progress.{uuid}" in sysfs.read(paths.proc() / "net" / "unix")
+
+
+DRIVER = Driver(find, health, is_fickle=lambda _: True, under_mounts=_under_mounts)

@@ -13,6 +13,7 @@ from diskguard.linux import sysfs
 from diskguard.linux.udev import Database
 from diskguard.linux.volumes import mounted
 from diskguard.linux.volumes.mounted import Mount
+from diskguard.linux.volumes.questions import Answer, Question
 
 _MOST_MOUNT_POINTS = 100  # a pool can have thousands of datasets
 _POOL = "pool "  # before a pool's name, to keep it apart from the devices'
@@ -24,6 +25,7 @@ class Health(NamedTuple):
     ill_health: Why | None = None
     busy: bool = False
     errors: int = 0
+    losses: tuple[str, ...] = ()
 
 
 class Device(NamedTuple):
@@ -54,14 +56,17 @@ def is_present(name: str) -> bool:
         return is_present(folder.resolve().parent.name)
     if name.startswith("dm-"):  # one that stands in for a missing device is made of nothing
         lower = sysfs.names_in(folder / "slaves")
-        return bool(lower) and all(map(is_present, lower))
+        enough = any if sysfs.read(folder / "dm" / "uuid").startswith("mpath-") else all  # one path will do
+        return bool(lower) and enough(map(is_present, lower))
     return sysfs.read(folder / "device" / "state") not in ("offline", "transport-offline", "dead")
 
 
 class Devices(Mapping[str, Device]):
     """Every block device at one moment, by kernel name."""
 
-    def __init__(self, udev: Database) -> None:
+    def __init__(self, udev: Database, answers: Mapping[str, Answer] | None = None) -> None:
+        self.questions: dict[str, Question] = {}
+        self._answers = answers or {}
         self._devices = {name: _read(name, udev) for name in udev.block_devices()}
         self._upper: dict[str, list[str]] = {}
         for device in self._devices.values():
@@ -84,6 +89,14 @@ class Devices(Mapping[str, Device]):
     def identify(self, disk_ids: Mapping[str, str], arrays: Sequence[Array]) -> None:
         """Says which devices are disks, by what ids, and which are arrays."""
         self._disk_ids, self.arrays = disk_ids, arrays
+
+    def put_question(self, key: str, question: Question) -> None:
+        """Has something asked off the poll loop. Its answer comes with a later look."""
+        self.questions[key] = question
+
+    def answer(self, key: str) -> Answer:
+        """The latest answer to a question that an earlier look put."""
+        return self._answers.get(key, Answer())
 
     def beneath(self, names: Iterable[str]) -> list[Device]:
         """These devices and all that they are made of."""

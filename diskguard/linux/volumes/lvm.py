@@ -1,6 +1,6 @@
 """LVM's logical volumes, from the mappings that sysfs shows.
 
-sysfs has neither a mapping's table nor its status, and LVM's own tools read every disk. So the layout
+sysfs does not show a mapping's table, and LVM's own tools read every disk. So the layout
 follows from the names and sizes of the hidden volumes, and from the I/O hints that striping sets.
 """
 
@@ -9,47 +9,54 @@ import re
 from collections.abc import Iterator
 
 from diskguard.facts.reasons import Why
-from diskguard.facts.topology import Volume
+from diskguard.facts.topology import Volume, VolumeMember
 from diskguard.linux import paths, sysfs
+from diskguard.linux.volumes import lvm_raid
 from diskguard.linux.volumes.devices import Device, Devices, Health, is_present
+from diskguard.linux.volumes.driver import Driver
 from diskguard.linux.volumes.mounted import device_at
 
 _UUID_LENGTH = len("LVM-") + 64  # the group's and the volume's; a private layer has a suffix
-_WRITES_AT_ONCE = 8  # by how many one leg's metadata may lead while it is being written
+_DM_NAME = re.compile(r"(?:[^-]|--)*-(.*)")  # a dash within the group's name is doubled
 _HIDDEN = re.compile(
     r"_([rm]image_\d+|rmeta_\d+|mlog|[tc](data|meta)|w?corig|cpool|cvol|vdata|pmspare|imeta|iorig)"
-    r"|-pvmove\d+$|-missing_\d+_\d+$"
+    r"|^pvmove\d+$|-missing_\d+_\d+$"
 )
-_LEG = re.compile(r"_[rm]image_\d+$")
-_METADATA = re.compile(r"_rmeta_\d+$")
 _NOT_UNDERSTOOD = {
     "thin": re.compile(r"_t(data|meta)"),
     "cache": re.compile(r"_(w?corig|cdata|cmeta)"),
     "vdo": re.compile(r"_vdata"),
-    "snapshot": re.compile(r"[^-]-[^-].*[^-]-(real|cow)$"),
+    "snapshot": re.compile(r"[^-](--)*-(real|cow)$"),
 }
 
 
 def find(devices: Devices) -> Iterator[Volume]:
-    """Each active logical volume that `lvs` would list."""
-    for device in devices.values():
-        if is_logical_volume(device) and not _is_hidden(device):
+    """Each active logical volume that `lvs` would list, and each pool that lies on a RAID."""
+    mappings = [device for device in devices.values() if is_logical_volume(device)]
+    members = {device.name: _members(device, devices) for device in mappings}
+    shown = [device for device in mappings if not _is_hidden(device)]
+    # A thin pool counts as hidden, but while no volume in it is active nothing else would show its RAID.
+    covered = {part.name for part in devices.beneath(device.name for device in shown)}
+    topmost = {device.name for device in devices.topmost()}
+    for device in mappings:
+        beneath = [part.name for part in devices.beneath([device.name])]
+        its_members = tuple(member for name in beneath for member in members.get(name, ()))
+        is_bare_pool = device.name in topmost and any(members.get(n) for n in set(beneath) - covered)
+        if not _is_hidden(device) or is_bare_pool:
             devices.claim([device.name])
-            yield _volume(device, devices)
+            yield _volume(device, its_members, devices)
 
 
 def health(volume: Volume) -> Health:
-    """A resync or check shows nowhere in sysfs, but its I/O keeps the disks in use."""
+    """The health of all that it lies on, since a RAID may be hidden under a pool, cache or snapshot."""
     name = next((name for name in _candidates(volume) if _attribute(name, "dm/uuid") == volume.id), None)
     if name is None:
         return Health(Why.VOLUME_UNKNOWN)
-    lower = {part: _attribute(part, "dm/name") for part in sysfs.names_in(sysfs.block(name) / "slaves")}
-    busy = any(re.search(r"-pvmove\d+$", alias) for alias in lower.values())
-    if not is_present(name):
-        return Health(Why.VOLUME_DEGRADED, busy)
-    if _a_leg_lags([part for part, alias in lower.items() if _METADATA.search(alias)]):
-        return Health(Why.VOLUME_UNKNOWN, busy)
-    return Health(None, busy)
+    stack = {part: _own_name(_attribute(part, "dm/name")) for part in sysfs.stack_under(name)[1]}
+    raids = [lvm_raid.legs(part) for part, alias in stack.items() if alias and not lvm_raid.LEG.search(alias)]
+    busy = any(each.busy for each in raids) or any(re.match(r"pvmove\d+$", a) for a in stack.values())
+    losses = tuple(stack.get(leg, leg) for each in raids for leg in each.failed)
+    return Health(Why.VOLUME_DEGRADED if losses or not is_present(name) else None, busy, losses=losses)
 
 
 def is_logical_volume(device: Device) -> bool:
@@ -64,24 +71,45 @@ def _candidates(volume: Volume) -> Iterator[str]:
     yield from (dm.name for dm in (paths.sys() / "class" / "block").glob("dm-*"))
 
 
+def _own_name(dm_name: str) -> str:
+    """Without the group's, which may hold any of the words that LVM reserves in a volume's."""
+    found = _DM_NAME.fullmatch(dm_name)
+    return found[1] if found else dm_name
+
+
 def _is_hidden(device: Device) -> bool:
-    return len(device.dm_uuid) > _UUID_LENGTH or bool(_HIDDEN.search(device.dm_name))
+    return len(device.dm_uuid) > _UUID_LENGTH or bool(_HIDDEN.search(_own_name(device.dm_name)))
 
 
-def _volume(device: Device, devices: Devices) -> Volume:
-    inner = [part for part in devices.beneath(device.lower) if is_logical_volume(part)]
-    strange = [kind for kind, sign in _NOT_UNDERSTOOD.items() if any(sign.search(p.dm_name) for p in inner)]
-    legs = [part for part in inner if part.name in device.lower and _LEG.search(part.dm_name)]
-    spare: int | None
-    if strange:
-        layout, spare = strange[0], None
-    elif legs:
-        layout, spare = _redundancy(device, legs)
-    else:
-        layout, spare = "striped" if _is_striped(device) else "linear", 0
-    if legs and spare is not None:
-        working = [leg.name for leg in legs if is_present(leg.name)]
+def _legs(device: Device, devices: Devices) -> list[Device]:
+    lower = (devices[name] for name in device.lower if name in devices)
+    return [part for part in lower if is_logical_volume(part) and lvm_raid.LEG.search(part.dm_name)]
+
+
+def _members(device: Device, devices: Devices) -> tuple[VolumeMember, ...]:
+    """The legs directly beneath a mapping. It notes the redundancy that they give."""
+    if not (legs := _legs(device, devices)):
+        return ()
+    state = lvm_raid.legs(device.name)
+    if (spare := _redundancy(device, legs)[1]) is not None:
+        working = [leg.name for leg in legs if leg.name not in (*state.failed, *state.behind)]
         devices.note_redundancy(device.name, working, spare - len(legs) + len(working))
+    return tuple(
+        VolumeMember(_own_name(leg.dm_name), devices.disk_ids([leg.name]), failed=leg.name in state.failed)
+        for leg in legs
+    )
+
+
+def _volume(device: Device, members: tuple[VolumeMember, ...], devices: Devices) -> Volume:
+    inner = [_own_name(part.dm_name) for part in devices.beneath(device.lower) if is_logical_volume(part)]
+    strange = [kind for kind, sign in _NOT_UNDERSTOOD.items() if any(map(sign.search, inner))]
+    if strange:
+        layout, is_known = strange[0], bool(members)
+    elif legs := _legs(device, devices):
+        layout, spare = _redundancy(device, legs)
+        is_known = spare is not None
+    else:
+        layout, is_known = "striped" if _is_striped(device) else "linear", True
     return Volume(
         id=device.dm_uuid,
         name=re.sub("--?", lambda dashes: "-" if dashes[0] == "--" else "/", device.dm_name),
@@ -91,8 +119,9 @@ def _volume(device: Device, devices: Devices) -> Volume:
         mounts=devices.mount_points([device.name]),
         size_bytes=device.size_bytes,
         together=not strange and layout != "linear",
-        survives=None if spare is None else devices.survives([device.name]),
+        survives=devices.survives([device.name]) if is_known else None,
         unsupported=Why.NOT_UNDERSTOOD if strange else None,
+        members=members,
     )
 
 
@@ -122,19 +151,8 @@ def _hints(name: str) -> tuple[int, int]:
     return sysfs.read_number(queue / "minimum_io_size"), sysfs.read_number(queue / "optimal_io_size")
 
 
-def _a_leg_lags(metadata: list[str]) -> bool:
-    """md writes its metadata to every working leg alike, so one that it has failed falls behind."""
-    first, second = ([_writes(name) for name in metadata] for _ in range(2))
-    lag = max((done for done, _ in first), default=0) - min(map(sum, second), default=0)
-    settled = first == second and not any(flying for _, flying in second)
-    return lag > (0 if settled else _WRITES_AT_ONCE)
-
-
-def _writes(name: str) -> tuple[int, int]:
-    """Those completed, and the requests in flight."""
-    cells = re.findall("[0-9]+", _attribute(name, "stat"))
-    return (int(cells[4]), int(cells[8])) if len(cells) > 8 else (0, 0)
-
-
 def _attribute(name: str, key: str) -> str:
     return sysfs.read(sysfs.block(name) / key)
+
+
+DRIVER = Driver(find, health, is_fickle=lambda volume: volume.together or bool(volume.members))

@@ -107,6 +107,11 @@ def branches(pool: Mount, table: Sequence[Mount]) -> list[Mount]:
     return found
 
 
+def parts(mount: Mount, table: Sequence[Mount]) -> list[Mount]:
+    """The mounts that really hold its files: a mergerfs pool's branches, or else itself."""
+    return branches(mount, table) if mount.type == MERGERFS else [mount]
+
+
 def _mergerfs_commands() -> Iterator[list[str]]:
     for pid in sysfs.names_in(paths.proc()):
         if pid.isdigit() and sysfs.read(paths.proc() / pid / "comm") == "mergerfs":

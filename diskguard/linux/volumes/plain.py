@@ -6,6 +6,7 @@ from diskguard.facts.reasons import Why
 from diskguard.facts.topology import Volume
 from diskguard.linux.volumes import lvm
 from diskguard.linux.volumes.devices import Device, Devices, Health
+from diskguard.linux.volumes.driver import Driver
 
 # Parts of something that spans devices or machines in ways that sysfs does not show.
 _SHARED = ("bcache", "bcachefs", "ceph_bluestore", "drbd", "gfs2", "mpath_member", "ocfs2", "stratis", "VMFS")
@@ -81,3 +82,6 @@ def _id(device: Device) -> str:
 
 def _name(device: Device) -> str:
     return device.dm_name or device.name
+
+
+DRIVER = Driver(find, health)
