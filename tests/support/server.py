@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from diskguard.facts.activity import Interval, Power
 from diskguard.facts.smart import LoggedTest, SelfTestAbilities, SelfTestKind
-from diskguard.facts.topology import Disk, Topology, Volume
+from diskguard.facts.topology import Array, Disk, Topology, Volume
 from diskguard.outputs.status import DaemonStatus
 from diskguard.policy.actions import Kind, Outcome, Result
 from diskguard.policy.controller import Controller
@@ -20,7 +20,7 @@ ABILITIES = SelfTestAbilities(short_seconds=120, long_seconds=10 * HOUR, selecti
 
 def machine(*things, **disks):
     """Of arrays, volumes and the names of further disks."""
-    arrays = tuple(each for each in things if hasattr(each, "members"))
+    arrays = tuple(each for each in things if isinstance(each, Array))
     volumes = tuple(each for each in things if isinstance(each, Volume))
     names = {each for each in things if isinstance(each, str)}
     names |= {name for a in arrays for name in a.disk_ids} | {name for v in volumes for name in v.disks}
