@@ -42,8 +42,9 @@ def boot_code(disk: str) -> bytes | None:
 def holds_loaders(partition: str) -> bool | None:
     """Whether a FAT filesystem has a folder named EFI. None if it cannot be read."""
     header = _read(partition, 0, 512)
-    if header is None or len(header) < 512:
+    if header is None:
         return None
+    header = header.ljust(512, b"\0")
     sector, cluster, reserved, tables, entries = struct.unpack_from("<HBHBH", header, 11)
     (table,), (table32, first) = struct.unpack_from("<H", header, 22), struct.unpack_from("<I4xI", header, 36)
     start = reserved + tables * (table or table32) + (0 if table else max(0, first - 2) * cluster)

@@ -61,10 +61,10 @@ class System:
         """The array that holds a device, or that its superblock names."""
         if held := self.membership(name):
             return held[0]
-        label = _digits(self.recorded(name, "ID_FS_UUID"))
+        label = hex_digits(self.recorded(name, "ID_FS_UUID"))
         if self.content(name) != "linux_raid_member" or not label:
             return None
-        named = (a for a in self.topology.arrays if label in map(_digits, (a.uuid, array_path(a)[-35:])))
+        named = (a for a in self.topology.arrays if label in map(hex_digits, (a.uuid, array_path(a)[-35:])))
         return next(named, None)
 
     def works(self, disk: Disk) -> bool:
@@ -105,7 +105,7 @@ def by_id(disk: Disk) -> str:
 
 def array_path(array: Array) -> str:
     """A path that means this array, whatever number it has."""
-    digits = _digits(array.uuid)
+    digits = hex_digits(array.uuid)
     made = f"{_BY_ID}md-uuid-" + ":".join(digits[start : start + 8] for start in range(0, 32, 8))
     return next((link for link in array.links if link.startswith(f"{_BY_ID}md-uuid-")), made)
 
@@ -119,5 +119,6 @@ def sector_size(disk: Disk) -> int:
     return sysfs.read_number(sysfs.block(disk.name) / "queue" / "logical_block_size", 512)
 
 
-def _digits(uuid: str) -> str:
-    return re.sub("[-:]", "", uuid).lower()
+def hex_digits(uuid: str) -> str:
+    """mdadm, blkid and sysfs each group the digits of a UUID in their own way."""
+    return re.sub("[-:. ]", "", uuid).lower()

@@ -61,7 +61,7 @@ def find_vacancy(system: System, name: str, new: Disk | None) -> Vacancy | None:
     partners = [
         read_layout(system, disk)
         for disk in system.topology.disks
-        if disk not in (old, new) and any(disk.id in m.disks for a in arrays for m in a.active_members)
+        if disk != old and any(disk.id in m.disks for a in arrays for m in a.active_members)
     ]
     fitting = [each for each in partners if wanted <= {p.array.uuid for p in each.parts if p.array}]
     if not fitting:
@@ -69,7 +69,9 @@ def find_vacancy(system: System, name: str, new: Disk | None) -> Vacancy | None:
         raise InputError(
             f"no other disk is in all of {names}. Give the name of one array in place of {name}."
         )
-    layout = min(fitting, key=lambda each: (len(each.used_for(Use.ARRAY)), each.least_bytes))
+    layout = min(
+        fitting, key=lambda each: (each.disk == new, len(each.used_for(Use.ARRAY)), each.least_bytes)
+    )
     return Vacancy(old, layout._replace(parts=tuple(_inherited(p, arrays, new) for p in layout.parts)))
 
 
