@@ -8,7 +8,7 @@ GUEST_TESTS = $(BIN)/pytest -n $(GUESTS) --dist=worksteal --durations=10 tests/v
 # A benchmark is a module with a main; those that import the guest harness need QEMU.
 BENCHMARKS = $(shell grep -l '^if __name__ == "__main__"' benchmarks/*.py)
 GUEST_BENCHMARKS = $(shell grep -l 'tests\.vm' $(BENCHMARKS) /dev/null)
-# One that misses its target fails the run, but only after the others have had their turn.
+# One that finds a regression fails the run, but only after the others have had their turn.
 run_modules = missed=; for module in $(subst /,.,$(1:.py=)); do echo "== $$module"; \
 	$(BIN)/python -m $$module || missed="$$missed $$module"; done; [ -z "$$missed" ] || { echo "Failed:$$missed"; exit 1; }
 

@@ -1,6 +1,6 @@
 """What the real daemon costs on a stand-in machine: CPU per poll, memory, and the time `status` takes.
 
-It exits with 1 if a target is missed.
+It exits with 1 if a poll or the memory costs clearly more than docs/figures.md says.
 """
 
 import argparse
@@ -30,7 +30,8 @@ PROGRAM = Path(sys.executable).with_name("diskguard")
 LAYOUTS = {"mirrors": ("raid1", 2), "raid5": ("raid5", 4), "lone": (None, 1)}
 BUSY = {"reads": 9, "read_sectors": 900, "writes": 3, "write_sectors": 24, "busy_ms": 10}
 ROWS = ("2", "24", "240", "24:raid5", "24:lone")
-USUAL_DISKS, MOST_MIB, MOST_MILLISECONDS = 24, 35, 1.0
+# A poll takes about 1 ms, and that moves by a third with the machine's other load.
+USUAL_DISKS, MOST_MIB, MOST_MILLISECONDS = 24, 35, 1.5
 
 
 class Cost(NamedTuple):
@@ -161,7 +162,7 @@ def main() -> None:
         if misses(int(count), cost):
             missed.append(row)
     if missed:
-        sys.exit(f"Missed: {', '.join(missed)}")
+        sys.exit(f"Costlier than before: {', '.join(missed)}")
 
 
 if __name__ == "__main__":

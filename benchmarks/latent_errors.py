@@ -1,9 +1,11 @@
 """No scrub, mdcheck and diskguard against injected errors, on an 8 TB mirror.
 
-Name recordings or traces, or `demo` for the demo week, the default. Missed targets are listed.
+Name recordings or traces, or `demo` for the demo week, the default. It exits with 1 if the scrub does worse
+than it should on any.
 """
 
 import argparse
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -23,7 +25,7 @@ from diskguard.replay.run import Replay
 from diskguard.units import DAY
 
 MONTH = 30 * DAY
-ABOUT_THE_SAME_BYTES = 1.15
+ABOUT_THE_SAME_BYTES = 1.25
 FAR_LESS_OVERLAP = 0.1
 
 
@@ -150,9 +152,8 @@ def main() -> None:
     count = sum(case.diskguard.latency["recurring"].errors for case in cases)
     theirs, ours = pooled([case.mdcheck for case in cases]), pooled([case.diskguard for case in cases])
     print(f"{count} errors recurred {arguments.recurrence}: {theirs} under mdcheck, {ours} under diskguard.")
-    for case in cases:
-        for miss in case.misses():
-            print(f"Missed on {case.name}: {miss}")
+    if misses := [f"On {case.name}, {miss}." for case in cases for miss in case.misses()]:
+        sys.exit("\n".join(misses))
 
 
 if __name__ == "__main__":

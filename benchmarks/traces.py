@@ -1,6 +1,6 @@
 """Each policy's savings on the public traces, as a share of the optimum's, with a busy trace beside them.
 
-It exits with 1 if the adaptive policy misses a target at the default budget.
+It exits with 1 if the adaptive policy falls more than a point below the figure in docs/figures.md.
 """
 
 import argparse
@@ -28,7 +28,7 @@ from diskguard.units import DAY
 DATA = Path(os.environ.get("DISKGUARD_PUBLIC_DATA", Path(__file__).parents[2] / "shared" / "data"))
 POLL, SAMPLE, REQUEST = 30, 300, 256 * 1024
 TIMEOUTS = (30, 60, 120, 300, 600, 900, 1200, 1800, 3600)
-REQUIRED_MEAN, MOST_UNDER_TIMER = 0.91, 0.03
+REQUIRED_MEAN, MOST_UNDER_TIMER = 0.932, 0.03
 
 Load = list[Activity | None]  # one entry a poll
 
@@ -145,7 +145,7 @@ def main() -> None:
     )
     behind = max(score.best_timer - score.adaptive for score in scores)
     if config == Config() and (means.adaptive < REQUIRED_MEAN or behind > MOST_UNDER_TIMER):
-        sys.exit(f"Missed: a mean of {REQUIRED_MEAN:.0%}, with no trace 3 points under its best timer.")
+        sys.exit(f"The mean is under {REQUIRED_MEAN:.1%}, or a trace is 3 points under its best timer.")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,6 @@ from tests.vm.harness.launch import running_guest
 SPIN_UP = 10
 IDLE_SECONDS = 20
 POLL_SECONDS = 5
-TARGET = 1.3
 HD_IDLE_ROUNDS, DISKGUARD_ROUNDS = 1, 6
 
 
@@ -72,7 +71,7 @@ def main() -> None:
         for name, figures in waits.items():
             print(f"  {name:10}" + "".join(f"{figure[column]:6.1f}" for figure in figures))
     worst = max(across for across, _ in waits["diskguard"]) / SPIN_UP
-    print(f"diskguard's longest wait on the RAID-5: {worst:.2f} spin-ups (target: at most {TARGET})")
+    print(f"diskguard's longest wait on the RAID-5: {worst:.2f} spin-ups")
 
 
 if __name__ == "__main__":

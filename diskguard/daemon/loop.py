@@ -221,10 +221,6 @@ class Daemon:
             else:
                 self._notifications.note_news()
                 self._review_soon()
-            if request.command == "notify_test":
-                return self._notifications.trial(begin=request.target == "begin")
-            self._notifications.note_news()
-            self._review_soon()
             return commands.carry_out(request, self.session)
         finally:
             self._lock.release()
