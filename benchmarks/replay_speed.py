@@ -1,7 +1,7 @@
 """`diskguard replay` against a bare loop that parses the same recording, and on one ten times as long.
 
-Times are CPU time of whole processes, the least of several runs. It exits with 1 if it has become clearly slower
-than docs/figures.md says, or grows faster than its input.
+Times are CPU time of whole processes, the least of several runs. It exits with 1 if it has become
+clearly slower than docs/figures.md says, or grows faster than its input.
 """
 
 import argparse
@@ -114,9 +114,7 @@ def main() -> None:
         ),
     ]
     print(
-        table(
-            [["", "measured", "at most"], *([name, f"{got:.1f}", str(most)] for name, got, most in limits)]
-        )
+        table([["", "measured", "at most"], *([name, f"{got:.1f}", str(most)] for name, got, most in limits)])
     )
     if missed := [name for name, got, most in limits if got > most]:
         sys.exit(f"Worse than before: {', '.join(missed)}")

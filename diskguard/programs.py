@@ -34,9 +34,9 @@ class TimedOut(ProgramFailed):
         self.survivor = survivor
 
 
-def find(name: str) -> str | None:
+def find(name: str, env: Mapping[str, str] | None = None) -> str | None:
     """A program's path. The sbin folders are searched too, as a user's PATH often lacks them."""
-    return shutil.which(name, path=os.pathsep.join((*os.get_exec_path(), *SBIN)))
+    return shutil.which(name, path=os.pathsep.join((*os.get_exec_path(env), *SBIN)))
 
 
 def run(
@@ -143,7 +143,7 @@ def _start(
     own_session: bool,
 ) -> Child:
     name = str(command[0])
-    program = name if "/" in name else find(name)
+    program = name if "/" in name else find(name, env)
     if program is None:
         raise ProgramFailed(f"{name} is not installed")
     try:

@@ -26,6 +26,7 @@ from diskguard.models.failure import FailureTable, load_table
 from diskguard.outputs.hooks import Hooks
 from diskguard.outputs.status import DaemonStatus
 from diskguard.policy.describe import describe
+from diskguard.policy.scope import takes_every_disk
 from diskguard.policy.snapshot import Snapshot
 
 log = logging.getLogger("diskguard")
@@ -141,7 +142,7 @@ class Daemon:
         config, topology = self.session.config, self.session.real.topology
         mirrors = ", ".join(array.name for array in topology.mirrors) or "any mirror that appears"
         mode = "in control of" if config.control else "dry run, changing nothing, on"
-        scope = "every disk" if config.scope == "all" else f"{mirrors}, and watching every disk"
+        scope = "every disk" if takes_every_disk(config.scope) else f"{mirrors}, and watching every disk"
         log.info("diskguard %s: %s %s", __version__, mode, scope)
         self._notifier.send(f"STATUS={mode} {scope}")
         self._log.release_lines()

@@ -3,15 +3,13 @@
 import os
 import re
 import selectors
-import signal
-import subprocess
 import threading
 import time
 from collections import deque
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import NamedTuple
 
+from diskguard import programs
 from diskguard.config.schema import HookSettings
 from diskguard.units import format_duration
 
@@ -53,7 +51,7 @@ class Hooks:
         self._waiting: list[_Job] = []
         self._failures: deque[str] = deque(maxlen=64)
         self._worker: threading.Thread | None = None
-        self._unkillable: dict[str, subprocess.Popen[bytes]] = {}
+        self._unkillable: dict[str, programs.Child] = {}
         self._closed = False
 
     def fire(self, event: str, facts: Mapping[str, object]) -> None:
@@ -97,8 +95,8 @@ class Hooks:
                 job = self._waiting.pop(0)
             try:
                 failure = self._run(job)
-            except (OSError, ValueError) as error:
-                failure = f"could not be run: {getattr(error, 'strerror', None) or error}"
+            except (programs.ProgramFailed, OSError, ValueError) as error:
+                failure = f"could not be run: {getattr(error.__cause__, 'strerror', None) or error}"
             if failure:
                 with self._lock:
                     self._failures.append(f"the {job.event} hook {job.command[0]!r} {failure}")
@@ -107,22 +105,19 @@ class Hooks:
         if (earlier := self._unkillable.get(job.event)) and earlier.poll() is None:
             return "was skipped, as its last run is stuck in the kernel"
         # Its output stays out of the journal, which may be on the disks that have just gone to sleep.
-        process = subprocess.Popen(
+        with programs.running(
             job.command,
+            job.time_limit + 1,
+            stdout=programs.DISCARD,
+            stderr=programs.CAPTURE,
             env=job.environment,
             cwd="/",
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
-            start_new_session=True,
-        )
-        said = self._wait(process, time.monotonic() + job.time_limit)
-        if (status := process.returncode) is None:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-            try:
-                process.wait(timeout=1)
-            except subprocess.TimeoutExpired:
+            own_session=True,
+        ) as process:
+            said = self._wait(process, time.monotonic() + job.time_limit)
+            status = process.returncode
+        if status is None:
+            if process.returncode is None:
                 self._unkillable[job.event] = process
             return None if self._closed else f"was killed after {format_duration(job.time_limit)}"
         if status == 0:
@@ -130,7 +125,7 @@ class Hooks:
         ending = f"exited with status {status}" if status > 0 else f"died of signal {-status}"
         return f"{ending}: {said!r}" if said else ending
 
-    def _wait(self, process: subprocess.Popen[bytes], deadline: float) -> str:
+    def _wait(self, process: programs.Child, deadline: float) -> str:
         """Until it and its children have closed stderr and it has exited. Returns the end of that output."""
         assert process.stderr
         said, talking = b"", True

@@ -9,6 +9,7 @@ from diskguard.policy.actions import Action, CheckState, Kind
 from diskguard.policy.disk.power import NEVER
 from diskguard.policy.maintenance.scrub.record import ScrubRecord
 from diskguard.policy.maintenance.scrub.scrubber import Scrubber
+from diskguard.policy.scope import takes_array
 from diskguard.units import DAY
 
 # md goes on writing superblocks and bitmaps for a little over 15 s after any write, our own included.
@@ -72,7 +73,7 @@ def _why_unscrubbed(array: Array, scope: str) -> Why | None:
         return array.unsupported
     if not array.is_redundant:
         return Why.NO_REDUNDANCY
-    if scope != "all" and not array.is_mirror:
+    if not takes_array(scope, array):
         return Why.OUT_OF_SCOPE
     return None if array.check_is_safe else Why.CHECK_UNSAFE
 

@@ -270,7 +270,7 @@ class Controller:
 
     def _settings_of(self, arrays: list[ArrayState]) -> ArraySettings:
         """Arrays on the same disks can have only one policy: that of the largest in scope."""
-        in_scope = [each for each in arrays if each.array.is_mirror or self.config.scope == "all"]
+        in_scope = [each for each in arrays if scope.takes_array(self.config.scope, each.array)]
         return max(in_scope, key=lambda each: each.array.size_bytes).settings if in_scope else self.config
 
     def _array(self, array: Array) -> ArrayState:

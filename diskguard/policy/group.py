@@ -13,7 +13,7 @@ from diskguard.policy.disk.state import DiskState
 from diskguard.policy.disk.utilization import Window
 from diskguard.policy.mirror.roles import ColdReads, FlagPlan
 from diskguard.policy.mirror.zone import Load, State
-from diskguard.policy.scope import Team
+from diskguard.policy.scope import Team, heeded_volumes, takes_disk, takes_every_disk
 
 __getattr__ = departed_names(__name__)
 
@@ -111,7 +111,7 @@ class Group:
         self.assign_roles()
 
     def _no_tests(self, state: DiskState, config: Config) -> Why | None:
-        if config.scope != "all" and not any(state.disk.id in m.array.disk_ids for m in self.mirrors):
+        if not takes_disk(config.scope, state.disk.id, self.arrays):
             return Why.OUT_OF_SCOPE
         if not state.health.expected:
             return Why.NO_SMART
@@ -120,7 +120,9 @@ class Group:
     def _ill_health(self, scope: str) -> Why | None:
         # What lies above a mirror is not looked into unless asked, but a lost copy always counts.
         of_volumes = (
-            v.ill_health for v in self.volumes if scope == "all" or v.ill_health is Why.VOLUME_DEGRADED
+            v.ill_health
+            for v in self.volumes
+            if takes_every_disk(scope) or v.ill_health is Why.VOLUME_DEGRADED
         )
         if reason := _first(array.ill_health for array in self.arrays) or _first(of_volumes):
             return reason
@@ -129,11 +131,11 @@ class Group:
         return Why.HEALTH_UNKNOWN if any(state.health.unknown for state in self.disks.values()) else None
 
     def _unsupported(self, scope: str) -> Why | None:
-        if scope != "all" and any(not a.is_mirror or a.external_metadata for a in self.arrays):
+        if not takes_every_disk(scope) and any(not a.is_mirror or a.external_metadata for a in self.arrays):
             return Why.NOT_A_MIRROR
         if any(not member.disks for array in self.arrays for member in array.members):
             return Why.UNKNOWN_MEMBER
-        of_volumes = (volume.unsupported for volume in self.volumes if scope == "all")
+        of_volumes = (volume.unsupported for volume in heeded_volumes(scope, self.volumes))
         return _first(array.unsupported for array in self.arrays) or _first(of_volumes)
 
     def assign_roles(self, swap: bool = False) -> None:
