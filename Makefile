@@ -12,7 +12,7 @@ GUEST_BENCHMARKS = $(shell grep -l 'tests\.vm' $(BENCHMARKS) /dev/null)
 run_modules = missed=; for module in $(subst /,.,$(1:.py=)); do echo "== $$module"; \
 	$(BIN)/python -m $$module || missed="$$missed $$module"; done; [ -z "$$missed" ] || { echo "Failed:$$missed"; exit 1; }
 
-.PHONY: help demo screenshot reference lint test test-vm test-vm-slow test-vm-all bench bench-vm deb install uninstall
+.PHONY: help demo screenshot reference lint test test-vm test-vm-slow test-vm-13 test-vm-all bench bench-vm deb install uninstall
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
@@ -42,9 +42,12 @@ test-vm: .venv/.dev ## the tests on a real kernel, under QEMU, that CI runs
 test-vm-slow: .venv/.dev ## the rest of the tests on a real kernel
 	$(GUEST_TESTS) -m slow
 
-test-vm-all: .venv/.dev ## both, on Linux 6.1 and 6.12
-	DISKGUARD_VM_KERNEL=6.1 $(GUEST_TESTS)
-	DISKGUARD_VM_KERNEL=6.12 $(GUEST_TESTS)
+test-vm-13: .venv/.dev ## both, on Debian 13 with the ZFS module
+	DISKGUARD_VM_DEBIAN=13 $(GUEST_TESTS)
+
+test-vm-all: .venv/.dev ## both, on Debian 12 and 13
+	DISKGUARD_VM_DEBIAN=12 $(GUEST_TESTS)
+	DISKGUARD_VM_DEBIAN=13 $(GUEST_TESTS)
 
 bench: .venv/.dev ## the benchmarks that need no guest, and with QEMU the comparison with peers
 	@command -v qemu-system-x86_64 >/dev/null || echo "benchmarks.peers needs QEMU; see docs/contributing.md"

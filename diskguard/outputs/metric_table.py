@@ -49,8 +49,10 @@ def _concerns(status: DaemonStatus) -> Rows:
 
 
 def _volume_errors(volume: VolumeStatus) -> int | None:
-    """Only btrfs shows its counts without a command that could wake a disk."""
-    return volume.errors or (0 if volume.kind == "btrfs" and volume.health == "ok" else None)
+    """Only btrfs and ZFS count errors, and ZFS's are known once `zpool status` has answered."""
+    return volume.errors or (
+        0 if (volume.kind == "btrfs" or volume.groups) and volume.health == "ok" else None
+    )
 
 
 def _attributes(name: str, meaning: str, read: Callable[[Attribute], int | None]) -> Spec:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from diskguard.facts.activity import Power
+from diskguard.facts.health import Verdict
 from diskguard.facts.reasons import Why
 from diskguard.facts.smart import SelfTestKind
 from diskguard.facts.topology import Member, Volume
@@ -18,6 +19,7 @@ from diskguard.policy.gate import Gate
 from diskguard.policy.group import Group
 from diskguard.policy.maintenance.checks import holds_disks
 from diskguard.policy.maintenance.scrub.conditions import ScrubStatus
+from diskguard.policy.memory import Announced
 from diskguard.policy.mirror.zone import State
 from diskguard.policy.sleep import load_objection
 from diskguard.policy.snapshot import (
@@ -65,7 +67,10 @@ def describe(controller: "Controller") -> Snapshot:
         actions={kind: dict(counts) for kind, counts in gate.actions.items()},
         refusals=dict(gate.refusals),
         volumes=tuple(
-            _volume(volume, controller.arrays, controller.disks) for volume in controller.topology.volumes
+            _volume(
+                volume, controller.arrays, controller.disks, controller.alarms.inventory.known.get(volume.id)
+            )
+            for volume in controller.topology.volumes
         ),
         missing=tuple(missing),
         scope=controller.config.scope,
@@ -94,7 +99,9 @@ def describe_group(group: Group) -> Snapshot:
     )
 
 
-def _volume(volume: Volume, arrays: dict[str, ArrayState], disks: dict[str, DiskState]) -> VolumeStatus:
+def _volume(
+    volume: Volume, arrays: dict[str, ArrayState], disks: dict[str, DiskState], known: Announced | None = None
+) -> VolumeStatus:
     array = arrays.get(volume.id)
     return VolumeStatus(
         id=volume.id,
@@ -110,6 +117,13 @@ def _volume(volume: Volume, arrays: dict[str, ArrayState], disks: dict[str, Disk
         busy=volume.busy,
         errors=volume.errors,
         unsupported=volume.unsupported,
+        losses=volume.losses,
+        members=volume.members,
+        groups=volume.groups,
+        data_errors=volume.data_errors,
+        scrubbed_at=volume.scrubbed_at,
+        unscrubbed_since=known.unscrubbed_since if known and volume.needs_scrubs else None,
+        problem=volume.problem,
     )
 
 
@@ -210,6 +224,7 @@ def _disk(group: Group, state: DiskState, gate: Gate) -> DiskStatus:
     ours = disk.has_motor and (group.controlled or memory.spin_downs)
     smart = health.reading
     volumes = [volume for volume in group.volumes if disk.id in volume.disks]
+    in_error = any(each.errors and disk.id in each.disks for volume in volumes for each in volume.members)
     return DiskStatus(
         id=state.disk.id,
         device=state.disk.name,
@@ -247,7 +262,7 @@ def _disk(group: Group, state: DiskState, gate: Gate) -> DiskStatus:
         virtual=disk.virtual,
         controlled=group.controlled,
         has_smart=health.expected,
-        health=health.verdict,
+        health=Verdict.WATCH if in_error and not health.failing else health.verdict,
         unreadable=health.unknown,
         smart_overdue=_is_smart_overdue(group, state),
         symptoms=health.symptoms,

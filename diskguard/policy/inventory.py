@@ -28,11 +28,17 @@ class Inventory:
         for key, each in present.items():
             if old := self.known.get(key):
                 each.health, each.counts, each.first_seen = old.health, old.counts, old.first_seen
+                each.unscrubbed_since = old.unscrubbed_since
                 if not each.member_of and not _holds_data(key, topology):
                     each.member_of = old.member_of
             else:
                 each.first_seen = time
             self.known[key] = each
+        for volume in topology.volumes:
+            if volume.needs_scrubs:
+                # A resilver, or a scrub that is cut short, overwrites the volume's own record.
+                known = self.known[volume.id]
+                known.unscrubbed_since = volume.scrubbed_at or known.unscrubbed_since or time
         taken_out = [key for key in present if _was_taken_out(key, self.known[key], topology)]
         for key in taken_out:
             self.known[key].permanent = False

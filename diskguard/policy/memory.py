@@ -76,6 +76,7 @@ class Announced(Struct, kw_only=True, omit_defaults=True):
     missing_since: float | None = None
     first_seen: float = 0.0
     member_of: tuple[str, ...] = ()  # the UUIDs of a disk's arrays, or of those that it has left
+    unscrubbed_since: float | None = None  # a btrfs or ZFS volume's last complete scrub, or its first sight
 
 
 class Hold(Struct):

@@ -6,6 +6,7 @@ from diskguard.facts.activity import Power
 from diskguard.facts.evidence import FilesystemFault
 from diskguard.facts.health import Symptom, Verdict
 from diskguard.facts.smart import SelfTestKind, SmartReading
+from diskguard.facts.topology import RedundancyGroup, VolumeMember
 from diskguard.models.energy import JOULES_PER_KWH
 from diskguard.policy.maintenance.scrub.conditions import ScrubStatus
 
@@ -156,6 +157,13 @@ class VolumeStatus(Struct, frozen=True, kw_only=True):
     busy: bool = False  # with a scrub, balance or resilver of its own
     errors: int = 0
     unsupported: str | None = None  # a reason code
+    losses: tuple[str, ...] = ()  # the names of the failed or missing members that held data
+    members: tuple[VolumeMember, ...] = ()  # of a ZFS pool or an LVM RAID
+    groups: tuple[RedundancyGroup, ...] = ()  # a ZFS pool's vdevs
+    data_errors: int = 0  # blocks of which no good copy is left
+    scrubbed_at: float | None = None  # when a btrfs or ZFS volume's last scrub ended, if that was complete
+    unscrubbed_since: float | None = None  # its last complete scrub that we know of, or when we first saw it
+    problem: str = ""  # why its health cannot be read
 
 
 class MissingStatus(Struct, frozen=True, kw_only=True):

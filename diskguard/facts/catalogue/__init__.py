@@ -1,10 +1,6 @@
 """Every warning that diskguard can give, by its code. The codes are stable."""
 
-<<<<<<< Updated upstream
-from diskguard.facts.catalogue import drives, kernel, service, storage
-=======
-from diskguard.facts.catalogue import drives, pools, service, storage
->>>>>>> Stashed changes
+from diskguard.facts.catalogue import drives, kernel, pools, service, storage
 from diskguard.facts.catalogue.entry import Entry
 
 CATALOGUE: dict[str, Entry] = {

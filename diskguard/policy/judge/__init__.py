@@ -4,11 +4,7 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-<<<<<<< Updated upstream
-from diskguard.policy.judge import disks, filesystems, service, volumes
-=======
-from diskguard.policy.judge import disks, pools, service, volumes
->>>>>>> Stashed changes
+from diskguard.policy.judge import disks, filesystems, pools, service, volumes
 from diskguard.policy.judge.concern import Concern
 from diskguard.policy.judge.service import Circumstances
 from diskguard.policy.snapshot import Snapshot
@@ -30,11 +26,8 @@ def _concerns(snapshot: Snapshot, circumstances: Circumstances) -> Iterator[Conc
         yield from volumes.of_scrub(array, circumstances)
     for volume in snapshot.volumes:
         yield from volumes.of_volume(volume)
-<<<<<<< Updated upstream
     yield from map(filesystems.of_filesystem, snapshot.filesystem_faults)
-=======
     yield from pools.of_pools(snapshot)
->>>>>>> Stashed changes
     for disk in snapshot.disks:
         yield from disks.of_disk(disk, snapshot.time)
     yield from service.of_service(circumstances, snapshot)

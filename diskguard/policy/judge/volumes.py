@@ -108,8 +108,24 @@ def of_volume(volume: VolumeStatus) -> Iterator[Concern]:
     if volume.kind == "md" or volume.health == "ok":
         return
     text = _STATES.get(volume.health) or explain(volume.health).meaning
+    count, copies_left = max(1, volume.errors), None
     if volume.health == Why.VOLUME_ERRORS:
         text = f"it has counted {f'{volume.errors:,} ' if volume.errors else ''}errors"
+        names = dict(zip(volume.disks, volume.devices, strict=False))
+        if sick := [names.get(disk, m.name) for m in volume.members if m.errors for disk in m.disks or ("",)]:
+            text += f" on {', '.join(sick)}"
+    elif volume.health == Why.VOLUME_DEGRADED:
+        text += f"; it lacks {', '.join(volume.losses)}" if volume.losses else ""
+        count, margins = max(1, len(volume.losses)), [group.survives for group in volume.groups]
+        # Only ZFS tells a volume that is lost from one that is on its last copy.
+        if margins or volume.survives:
+            copies_left = max(0, min(margins or [volume.survives or 0]) + 1)
+        elif volume.layout == "raid1" and len(volume.losses) == 1:
+            copies_left = 1
+    elif volume.problem:
+        text += f": {volume.problem}"
     tool = _TOOLS.get(volume.kind, "lsblk")
     advice = entry_for(volume.health).advice.replace("its own tool", f"`{tool}`")
-    yield volume_subject(volume).has(volume.health, text, max(1, volume.errors), advice=advice)
+    yield volume_subject(volume).has(
+        volume.health, text, count, advice=advice, copies_left=copies_left, losses=volume.losses
+    )
