@@ -4,17 +4,19 @@ import sys
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
 from diskguard.cli.options import config_option, json_option, print_json
 from diskguard.cli.text.layout import paragraph
 from diskguard.config.loader import load_config
 from diskguard.errors import DiskguardError
-from diskguard.outputs.notify.outbox import Answer, read_summary
+from diskguard.outputs.notify.outbox import Answer
 
 _NOWHERE = (
     "warnings have nowhere to go. Install a sendmail, or set notify.urls in the config; "
     "`sudo diskguard setup` does that for you."
 )
+_NOT_RUN = "a script written for smartd may even halt the machine. --run-script runs it."
 
 
 @click.group()
@@ -23,40 +25,40 @@ def notify() -> None:
 
 
 @notify.command()
+@click.option("--run-script", is_flag=True, help="Also run a script that notify.exec_only confines.")
 @config_option
 @json_option
-def test(config_path: Path | None, as_json: bool) -> None:
+def test(config_path: Path | None, as_json: bool, run_script: bool = False) -> None:
     """Send a test the way a real warning goes, and say what each channel answered.
 
     Warnings that are still in the outbox are tried again too. Exits with 1 if any channel fails.
     """
-    answers = send_test(config_path)
+    from diskguard.daemon import client, trial
+
+    settings = load_config(config_path).notify
+    run_script = run_script or not settings.exec_only
+    named = click.get_current_context().get_parameter_source("config_path") is ParameterSource.COMMANDLINE
+    try:
+        answers = send_test(config_path, run_script) if named else trial.through_daemon(run_script)
+    except client.DaemonNotRunning:
+        answers = send_test(config_path, run_script)
     if as_json:
         print_json({"channels": answers})
     else:
         show_answers(answers)
+        if settings.exec and not run_script:
+            click.echo(paragraph(f"{settings.exec[0]}: {_NOT_RUN}", "skipped "))
     if not answers:
         raise DiskguardError(_NOWHERE)
     sys.exit(0 if all(answer.ok for answer in answers) else 1)
 
 
-def send_test(config_path: Path | None) -> list[Answer]:
-    """Through the sender's own unit, where that is installed."""
-    from diskguard.daemon.notifications import run_sender
-    from diskguard.daemon.sender import trial_request
+def send_test(config_path: Path | None, run_script: bool = True) -> list[Answer]:
+    """Sends a test without the daemon, through the sender's own unit where that is installed."""
+    from diskguard.daemon import trial
 
     load_config(config_path)  # the sender would carry on past a mistake
-    trial_request().parent.mkdir(parents=True, exist_ok=True)
-    trial_request().touch(0o600)
-    try:
-        # A run that had already begun does not see the request.
-        failure = run_sender(config_path) or (run_sender(config_path) if trial_request().exists() else None)
-    finally:
-        trial_request().unlink(missing_ok=True)
-    summary = read_summary()
-    if failure or summary is None:
-        raise DiskguardError(f"the sender did not run: {failure}. See `journalctl -u diskguard-notify`.")
-    return summary.answers
+    return trial.directly(config_path, run_script)
 
 
 def show_answers(answers: list[Answer]) -> None:
