@@ -15,7 +15,7 @@ from diskguard.seals.files import Harm
 from diskguard.seals.keys import EVERYTHING, Span, key_of, path_of
 from diskguard.seals.ledger import Ledger
 from diskguard.seals.lock import Lock
-from diskguard.seals.seal import Seal, identity, stamp_of
+from diskguard.seals.seal import Seal, inode, stamp_of
 
 AnyPath = str | bytes | Path
 
@@ -29,7 +29,7 @@ class SealBook:
     """A context manager. Writing takes the ledger's lock, and on leaving brings the summary up to date."""
 
     def __init__(self, state_dir: str | Path, writing: bool = False, background: bool = False) -> None:
-        self._state_dir, folder = state_dir, summary.folder_in(state_dir)
+        self.state_dir, folder = state_dir, summary.folder_in(state_dir)
         with ExitStack() as cleanup:
             self.lock = Lock(folder) if writing else None
             if self.lock:
@@ -95,7 +95,7 @@ class SealBook:
             seal = replace(seal, sha256=sha256, sealed_at=self.sealing_time())
         healed = _sound(replace(seal, stamp=stamp_of(stat), current=True))
         for other, its_seal in self.seals() if stat.st_nlink > 1 else ():
-            if identity(its_seal.stamp) == identity(seal.stamp) and _is_same_file(other, stat):
+            if inode(its_seal.stamp) == inode(healed.stamp) and _is_same_file(other, stat):
                 self._put(other, healed)
         self._put(real_path(path), healed)
 
@@ -118,7 +118,7 @@ class SealBook:
         self.summary.ledger_corrected += self.ledger.harm.corrected
         self.summary.ledger_lost += self.ledger.harm.lost
         self.summary.has_trie, self.ledger.harm = self.ledger.has_trie, Harm()
-        summary.save(self._state_dir, self.summary)
+        summary.save(self.state_dir, self.summary)
 
 
 def _sound(seal: Seal) -> Seal:

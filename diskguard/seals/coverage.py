@@ -1,10 +1,12 @@
 """Counts the ledger's files under one path."""
 
+import time
 from collections.abc import Iterable
 
 from diskguard.seals.keys import Entry, Span
 from diskguard.seals.seal import CURRENT, DAMAGED, EQUAL, IN_USE, MISSING, UNREADABLE, glance
 from diskguard.seals.summary import Coverage, Progress
+from diskguard.units import DAY
 
 
 def out_of_reach(progress: Progress) -> list[Span]:
@@ -15,7 +17,7 @@ def out_of_reach(progress: Progress) -> list[Span]:
 
 def count(entries: Iterable[Entry], unreachable: list[Span]) -> Coverage:
     """A file that is in use, damaged or unreadable has no deadline, since reading it again would not help."""
-    total = Coverage()
+    total, tomorrow = Coverage(), time.time() + DAY
     for key, value in entries:
         size, checked_at, flags = glance(value)
         if flags & ~EQUAL != CURRENT:
@@ -35,6 +37,8 @@ def count(entries: Iterable[Entry], unreachable: list[Span]) -> Coverage:
             continue
         elif not flags & CURRENT:
             total.waiting_since = min(checked_at, total.waiting_since or checked_at)
+        elif checked_at > tomorrow:  # read under a clock that was wrong
+            total.waiting += 1
         elif total.oldest_check is None or checked_at < total.oldest_check:
             total.oldest_check = checked_at
     return total

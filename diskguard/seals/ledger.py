@@ -1,6 +1,7 @@
 """The ledger: the trie, with the journal laid over it. Memory does not grow with the number of files."""
 
 import heapq
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from operator import itemgetter
@@ -44,6 +45,13 @@ class Ledger:
 
     def is_intact(self) -> bool:
         return not self._journal.harm and (self._trie is None or self._trie.is_intact())
+
+    def losses(self) -> int:
+        """How many entries are damaged beyond correction."""
+        harm = Harm(lost=self._journal.harm.lost)
+        if self._trie and not self._trie.is_intact():
+            deque(self._trie.entries(harm=harm), maxlen=0)
+        return harm.lost
 
     def entries(self, span: Span = EVERYTHING, harm: Harm | None = None) -> Iterator[Entry]:
         """In key order, as they are now. What is put meanwhile does not show."""

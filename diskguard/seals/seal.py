@@ -9,8 +9,7 @@ _STAMP = struct.Struct("<4Q")
 _VALUE = struct.Struct("<32s32sIIB")
 _64_BITS = 2**64 - 1
 _FLAG_BITS = [tuple(bool(flags >> bit & 1) for bit in range(7)) for flags in range(128)]
-STAMP_BYTES = _STAMP.size
-_FLAGS_AT = _VALUE.size - 1
+FLAGS_AT = _VALUE.size - 1
 CURRENT, EQUAL, DAMAGED, HEALING, UNREADABLE, IN_USE, MISSING = (1 << bit for bit in range(7))
 # For loops over the whole ledger: the size, checked_at and flags of a stored seal.
 glance = struct.Struct("<8xQ52xIB").unpack_from
@@ -24,6 +23,11 @@ def stamp_of(stat: os.stat_result) -> bytes:
 def identity(stamp: bytes) -> bytes:
     """A stamp without its ctime: what a rename, a new link or a chmod leaves as it was."""
     return stamp[:24]
+
+
+def inode(stamp: bytes) -> bytes:
+    """The part of a stamp that only replacing the file changes."""
+    return stamp[:8]
 
 
 class Seal(Struct, frozen=True):
@@ -65,7 +69,7 @@ class Seal(Struct, frozen=True):
     @classmethod
     def decode(cls, value: bytes) -> "Seal":
         stamp, sha256, sealed_at, checked_at, _ = _VALUE.unpack_from(value)
-        current, equal, damaged, healing, unreadable, in_use, missing = _FLAG_BITS[value[_FLAGS_AT] & 127]
+        current, equal, damaged, healing, unreadable, in_use, missing = _FLAG_BITS[value[FLAGS_AT] & 127]
         return cls(
             stamp, sha256, sealed_at, checked_at,
             current, equal, damaged, healing, unreadable, in_use, missing,
