@@ -10,7 +10,7 @@ from diskguard import __version__
 from diskguard.cli.text.layout import message
 from diskguard.errors import DiskguardError
 
-_CHECKING = ("scrub", "selftest", "qualify")
+_CHECKING = ("scrub", "seal", "selftest", "qualify")
 # The folder, heading and commands of each task, in the order of `--help`.
 TASKS = (
     ("everyday", "Every day", ("status", "health", "wakeups", "history", "doctor", "explain")),

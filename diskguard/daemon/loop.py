@@ -118,7 +118,7 @@ class Daemon:
                 self._problems.report("hook", failure)
             if self._log.held:
                 self._release_log()
-            if problems_changed := self._problems.take_changed():
+            if problems_changed := self._problems.take_changed() | self.session.sealing.take_news():
                 self._review_at = 0.0
             if problems_changed or any(n.kind in _NEWS for n in self.session.controller.notices):
                 self._notifications.note_news()
@@ -203,6 +203,7 @@ class Daemon:
             problems=self._problems.current(),
             snapshot=snapshot,
             outbox=self._notifications.outbox,
+            seals=self.session.sealing.status,
             memory_errors=sysfs.memory_errors() if any(a.scrub.findings for a in snapshot.arrays) else 0,
         )
 

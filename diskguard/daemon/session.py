@@ -16,6 +16,7 @@ from diskguard.daemon.own_files import OwnFiles
 from diskguard.daemon.problems import Problems
 from diskguard.daemon.recorder import Recorder
 from diskguard.daemon.saver import Saver, requests
+from diskguard.daemon.sealing import Sealing
 from diskguard.daemon.steering_loan import SteeringLoan
 from diskguard.facts.reasons import Why
 from diskguard.facts.topology import Topology
@@ -67,6 +68,7 @@ class Session:
         self.saver = Saver(config, self.controller, self._journal, events, self.own_files, problems, counters)
         self.keeper = HistoryKeeper(config, self.controller, self.own_files, problems)
         self.steering = SteeringLoan(self.controller, self.real, self._journal)
+        self.sealing = Sealing(self.controller, self.own_files, problems)
         self.events = events
         self._topology = Topology()
         self._closed = False
@@ -111,6 +113,7 @@ class Session:
         self.config = self.real.config = config
         self.controller.reconfigure(config, table)
         self.recorder.reconfigure()
+        self.sealing.reconfigure()
         self.recorder.record_notices()
         self.own_files.forget()
 
@@ -126,6 +129,7 @@ class Session:
             self.sampler.differ.ignore(self._topology.layers_between)
         self.steering.poll()
         actions = self.controller.step(observation)
+        self.sealing.poll()  # a wake-up that the gate grants it joins `actions`
         self.saver.before_actions(observation, actions)
         for action in actions:
             if self._would_wake(action):
@@ -162,6 +166,7 @@ class Session:
                 self.controller.wind_up(reports)
                 self.recorder.record_notices()
         finally:
+            self.sealing.close(STOP_TIME_LIMIT)
             self.recorder.forget_errors()
             self.recorder.wakeups.close()
             self.real.close()

@@ -75,6 +75,7 @@ class Why(StrEnum):
     )
     AWAKE_HOURS = "awake_hours", "inside the stay_awake hours", "it may sleep when they end"
     SCRUBBING = "scrubbing", "a scrub keeps it spinning", "`diskguard scrub pause` stops that"
+    SEALING = "sealing", "files are being read for their seals", "`diskguard seal status` follows that"
     FOREIGN_CHECK = "foreign_check", "someone else's check is running", "it may sleep when that ends"
     ANOTHER_ARRAYS_TURN = "another_arrays_turn", "an array on the same disks is being checked"
     CHECK_INTERRUPTED = "check_interrupted", "the last slice could not start, or was ended by something else"

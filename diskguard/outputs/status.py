@@ -4,6 +4,7 @@ from typing import Any
 
 from msgspec import Struct, to_builtins
 
+from diskguard.facts.seals import SealStatus
 from diskguard.outputs.concerns import lines
 from diskguard.policy.judge import judge
 from diskguard.policy.judge.concern import Concern
@@ -40,6 +41,7 @@ class DaemonStatus(Struct, frozen=True, kw_only=True):
     snapshot: Snapshot
     memory_errors: int = 0  # counted by EDAC; looked at only while a mismatch is outstanding
     outbox: OutboxStatus = OutboxStatus()
+    seals: SealStatus | None = None  # None while sealing is off
 
     @property
     def stale(self) -> bool:
@@ -54,6 +56,7 @@ class DaemonStatus(Struct, frozen=True, kw_only=True):
             undelivered=self.outbox.waiting,
             channel_failures=self.outbox.failures,
             problems=self.problems,
+            seals=self.seals,
         )
 
     def concerns(self) -> list[Concern]:

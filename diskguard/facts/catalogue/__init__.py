@@ -1,6 +1,6 @@
 """Every warning that diskguard can give, by its code. The codes are stable."""
 
-from diskguard.facts.catalogue import drives, kernel, pools, service, storage
+from diskguard.facts.catalogue import drives, kernel, pools, seals, service, storage
 from diskguard.facts.catalogue.entry import Entry
 
 CATALOGUE: dict[str, Entry] = {
@@ -8,6 +8,7 @@ CATALOGUE: dict[str, Entry] = {
     **kernel.ENTRIES,
     **storage.ENTRIES,
     **pools.ENTRIES,
+    **seals.ENTRIES,
     **service.ENTRIES,
 }
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from diskguard.policy.judge import disks, filesystems, pools, service, volumes
+from diskguard.policy.judge import disks, filesystems, pools, seals, service, volumes
 from diskguard.policy.judge.concern import Concern
 from diskguard.policy.judge.service import Circumstances
 from diskguard.policy.snapshot import Snapshot
@@ -30,6 +30,8 @@ def _concerns(snapshot: Snapshot, circumstances: Circumstances) -> Iterator[Conc
     yield from pools.of_pools(snapshot)
     for disk in snapshot.disks:
         yield from disks.of_disk(disk, snapshot.time)
+    if circumstances.seals:
+        yield from seals.of_seals(circumstances.seals)
     yield from service.of_service(circumstances, snapshot)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from diskguard.facts.seals import SealStatus
 from diskguard.policy.judge.concern import Concern, Subject
 from diskguard.policy.snapshot import Snapshot
 from diskguard.units import format_duration
@@ -17,6 +18,7 @@ class Circumstances(NamedTuple):
     undelivered: int = 0  # messages
     channel_failures: Mapping[str, str] = {}
     problems: Mapping[str, str] = {}  # by source
+    seals: SealStatus | None = None
 
 
 def of_service(circumstances: Circumstances, snapshot: Snapshot) -> Iterator[Concern]:
