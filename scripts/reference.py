@@ -111,7 +111,7 @@ def _lists(groups: dict[str, list[str]]) -> Iterator[str]:
 
 def _metrics() -> Iterator[str]:
     headings = {"volume": "Volumes", "array": "Arrays", "scrub": "Scrubs", "disk": "Disks", "smart": "SMART"}
-    headings["self"] = "Self-tests"
+    headings |= {"self": "Self-tests", "seal": "Seals"}
     groups: dict[str, list[str]] = defaultdict(list)
     for table in (each for each in vars(metric_table).values() if type(each) is tuple):
         for spec in (each for each in table if isinstance(each, metric_table.Spec)):

@@ -93,6 +93,14 @@ DAEMON = (  # read from a DaemonStatus
     Spec("outbox_dropped_total", "Warnings dropped from a full outbox.", lambda s: s.outbox.dropped),
 )
 
+SEALS = (  # read from a SealStatus
+    Spec("seal_files", "Files under seal.paths, by how they stand.",
+         lambda s: _known(sealed=s.sealed, waiting=s.waiting, in_use=s.in_use, damaged=s.damaged,
+                          unreadable=s.unreadable), ("state",)),
+    Spec("seal_oldest_age_seconds", "Time since the file that has waited longest was read.",
+         lambda s: s.oldest_age),
+)
+
 VOLUME = (  # read from a VolumeStatus
     Spec("volume_info", "The volume's kind and layout.",
          lambda v: _info(v.kind, v.layout), ("kind", "layout")),

@@ -44,6 +44,7 @@ def render(status: DaemonStatus) -> bytes:
 def _sections(status: DaemonStatus) -> Iterator[tuple[Sequence[table.Spec], Labels, Subjects]]:
     snapshot = status.snapshot
     yield table.DAEMON, (), [((), status)]
+    yield table.SEALS, (), [((), status.seals)] if status.seals else []
     yield table.VOLUME, ("volume", "id"), [((each.name, each.id), each) for each in snapshot.volumes]
 
     arrays = [((array.device,), array) for array in snapshot.arrays]

@@ -6,6 +6,7 @@ from diskguard.cli.text.layout import WIDTH, counted, paragraph, table
 from diskguard.facts.activity import Power
 from diskguard.facts.health import Verdict
 from diskguard.facts.reasons import Why, explain
+from diskguard.facts.seals import SealStatus
 from diskguard.outputs.concerns import lines
 from diskguard.outputs.status import DaemonStatus
 from diskguard.policy.maintenance.scrub.conditions import ScrubStatus
@@ -33,6 +34,7 @@ def status_text(daemon: DaemonStatus) -> str:
         "\n".join(map(_hold, snapshot.holds)),
         *(_array(array, snapshot, daemon.dry_run) for array in snapshot.arrays),
         "\n".join(_volume(each) for each in snapshot.volumes if each.kind != "md" and len(each.disks) > 1),
+        _seals(daemon.seals) if daemon.seals else "",
         _saving(daemon),
         "" if daemon.outbox.configured else "Warnings go nowhere. Set `notify` in the config, and reload.",
     ]
@@ -201,6 +203,10 @@ def _scrub(scrub: ScrubStatus, dry_run: bool) -> str:
 def _load(utilization: float, low: float, high: float) -> str:
     where = "above" if utilization > high else "under" if utilization < low else "inside"
     return f"{utilization:.0%} busy, {where} the safe zone of {low:.0%} to {high:.0%}"
+
+
+def _seals(seals: SealStatus) -> str:
+    return f"Seals: {seals.sealed:,} of {counted(seals.files, 'file')}; {seals.state.replace('_', ' ')}."
 
 
 def _saving(daemon: DaemonStatus) -> str:
