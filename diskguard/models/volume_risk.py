@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
-from diskguard.models.assessment import Assessment, Change, assess_layout, with_more_parity
-from diskguard.models.data_loss import yearly_probability
+from diskguard.models.assessment import Assessment, Change, Figures, assess_layout, with_more_parity
+from diskguard.models.data_loss import mean_years, yearly_probability
 from diskguard.models.failure import measured_rate
 from diskguard.models.layout_loss import Disks
 from diskguard.models.layouts import Layout
@@ -22,7 +22,7 @@ _ADVICE = {
     "scrub_twice_as_often": "Scrub it twice as often.",
 }
 _UNKNOWN = (
-    "The kernel does not show how it is laid out, so it counts as having no redundancy and the real risk may "
+    "It is not known how it is laid out, so it counts as having no redundancy and the real risk may "
     "be far lower. If you know the layout, try `diskguard risk --layout raidz2:6 --capacity 8TB`."
 )
 
@@ -41,6 +41,8 @@ class Subject(NamedTuple):
     mounts: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     is_array: bool = False
+    groups: tuple["Subject", ...] = ()  # if it is lost with any one of them, as a ZFS pool with its vdevs
+    is_minor: bool = False  # a disk that seems empty, or a volume on virtual disks alone
 
 
 def rank(subjects: Sequence[Subject], own_rates: bool) -> list[Assessment]:
@@ -56,6 +58,19 @@ def rank(subjects: Sequence[Subject], own_rates: bool) -> list[Assessment]:
                 _assess(subject, own_rates, subject.name, subject.layout, subject.mounts, subject.size_bytes)
             )
     return sorted(results, key=lambda each: (-each.yearly_loss_probability, -each.usable_bytes))
+
+
+def most_helped(volumes: Sequence[Assessment]) -> Assessment | None:
+    """The volume whose best change is worth most: a repair first, and then by the data that it saves."""
+
+    def worth(volume: Assessment) -> tuple[bool, float]:
+        after = volume.what_if[volume.best_change or ""].yearly_loss_probability
+        is_repair = volume.best_change == "rebuild" or (
+            volume.best_change == "replace_disk" and max(volume.assumptions.annual_failure_rates) >= DYING
+        )
+        return is_repair, (volume.yearly_loss_probability - after) * volume.usable_bytes
+
+    return max((each for each in volumes if each.best_change in each.what_if), key=worth, default=None)
 
 
 def _array_beneath(volume: Subject, subjects: Sequence[Subject]) -> Subject | None:
@@ -74,13 +89,12 @@ def _array_beneath(volume: Subject, subjects: Sequence[Subject]) -> Subject | No
 def _assess(
     subject: Subject, own_rates: bool, name: str, called: str, mounts: tuple[str, ...], size: int
 ) -> Assessment:
-    layout, disks, notes = _shape(subject)
     worst, member = max(zip(subject.disks.failure_rates, subject.members, strict=True))
-    more = list(_repairs(subject, layout, disks, worst if own_rates else 0.0))
-    result = assess_layout(called, layout, disks, name, (*subject.notes, *notes), more)
-    if subject.survives is None:  # more redundancy is no advice for what may have plenty
-        what_if = {change: result.what_if[change] for change, *_ in more if change != "rebuild"}
-        result = replace(result, what_if=what_if, notes=[*subject.notes, *notes])
+    parts = [
+        _weigh(part, name, called, worst if own_rates and member in part.members else 0.0)
+        for part in subject.groups or (subject,)
+    ]
+    result = _combined(parts, subject) if len(parts) > 1 else parts[0]
     chances = {change: figures.yearly_loss_probability for change, figures in result.what_if.items()}
     # Another disk beside a failed or dying one comes to the same as replacing it, at a higher price.
     if subject.missing:
@@ -100,6 +114,43 @@ def _assess(
         mounts=mounts,
         devices=subject.devices,
         upper_bound=subject.survives is None,
+    )
+
+
+def _weigh(subject: Subject, name: str, called: str, worst: float) -> Assessment:
+    """Its figures as it is, and after each change. `worst` is the rate of a disk that could be replaced."""
+    layout, disks, notes = _shape(subject)
+    more = list(_repairs(subject, layout, disks, worst))
+    result = assess_layout(called, layout, disks, name, (*subject.notes, *notes), more)
+    if subject.survives is None:  # more redundancy is no advice for what may have plenty
+        what_if = {change: result.what_if[change] for change, *_ in more if change != "rebuild"}
+        return replace(result, what_if=what_if, notes=[*subject.notes, *notes])
+    return result
+
+
+def _combined(parts: Sequence[Assessment], whole: Subject) -> Assessment:
+    """The groups' rates of loss add up."""
+    weakest = min(parts, key=lambda part: (part.survives, part.mttdl_years))
+    changes = dict.fromkeys(change for part in parts for change in part.what_if)
+    note = f"It is lost with any one of its {len(parts)} vdevs. A change counts as made to each that it fits."
+    return replace(
+        weakest,
+        **asdict(_sum_of(parts)),
+        what_if={change: _sum_of([part.what_if.get(change, part) for part in parts]) for change in changes},
+        assumptions=replace(weakest.assumptions, annual_failure_rates=whole.disks.failure_rates),
+        disks=sum(part.disks for part in parts),
+        notes=[*weakest.notes, note],
+    )
+
+
+def _sum_of(parts: Sequence[Figures]) -> Figures:
+    any_loss = sum(1 / part.mttdl_years for part in parts)
+    total_loss = sum(1 / part.mttdl_disk_failures_years for part in parts)
+    return Figures(
+        mttdl_years=mean_years(any_loss),
+        mttdl_disk_failures_years=mean_years(total_loss),
+        yearly_loss_probability=yearly_probability(any_loss),
+        yearly_disk_failures_probability=yearly_probability(total_loss),
     )
 
 

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from diskguard.cli.what_if import risk as command
 from diskguard.facts.smart import SmartReading
+from diskguard.facts.topology import RedundancyGroup, VolumeMember
 from diskguard.outputs.metrics import render
 from diskguard.policy.snapshot import VolumeStatus
 from tests.support.statuses import NOW, array_status, daemon_status, disk_status, member_status
@@ -42,11 +43,12 @@ def run(monkeypatch):
         status = daemon_status(arrays, (usual | {disk.device: disk for disk in disks}).values())
         status = run.status = replace(status, snapshot=replace(status.snapshot, volumes=tuple(volumes)))
         monkeypatch.setattr(command, "fetch_status", lambda: status)
-        text, data = (
+        text, brief, data = (
             CliRunner().invoke(command.risk, [*options, *more], catch_exceptions=False).stdout
-            for more in ([], ["--json"])
+            for more in (["--all"], [], ["--json"])
         )
-        assert max(map(len, text.splitlines())) <= 80
+        assert max(map(len, (text + brief).splitlines())) <= 80
+        run.brief = brief
         run.arrays = json.loads(data)["arrays"]
         return {each["device"]: each for each in json.loads(data)["volumes"]}, " ".join(text.split())
 
@@ -78,6 +80,62 @@ def test_every_volume_is_ranked_with_what_helps_most(run):
     assert found["md1"]["assumptions"]["capacity_bytes"] == 8 * TB
     assert run.arrays == [found["md0"]]
     assert "Helps most: Mirror it" in text and "The same holds for vg/home." in text
+
+
+def test_many_volumes_get_one_table_and_one_change_and_the_rest_on_request(run):
+    arrays = [array_status("md0", ["sda", "sdb"]), raid("raid6", "sdc sdd sde sdf", 2)]
+    volumes = [
+        volume("boot", "plain", "single", "sdg", size=10**9),
+        volume("films", "plain", "single", "sdh", mounts=("/films",)),
+        volume("vda1", "plain", "single", "vda"),
+    ]
+    found, _ = run(arrays, volumes, [disk_status("sdz"), disk_status("vda", virtual=True)])
+    assert {"sdz", "vda1"} < found.keys()
+    assert len(run.brief.splitlines()) < 16 and "sdz" not in run.brief and "vda1" not in run.brief
+    assert run.brief.count("Helps most") == 1 and "Helps most: films. Mirror it" in run.brief
+    found, _ = run(arrays, volumes, options=["/films"])
+    assert list(found) == ["films"] and "Assumed:" in run.brief
+    assert CliRunner().invoke(command.risk, ["nonesuch"]).exit_code != 0
+
+    members = (*map(member_status, ("sdc", "sdd", "sde")), member_status("sdf", "faulty"))
+    run([raid("raid6", "sdc sdd sde sdf", 2, members=members, degraded=1)], volumes)
+    assert "Helps most: md1. Replace what has failed" in run.brief
+
+
+def zfs_pool(run, *groups, **more):
+    """Each group is its layout, its working disks, its width, and how many more may fail."""
+    vdevs = tuple(
+        RedundancyGroup(
+            layout, layout, tuple((disk_status(d).id,) for d in disks.split()), width, left, 8 * TB
+        )
+        for layout, disks, width, left in groups
+    )
+    devices = " ".join(disks for _, disks, *_ in groups)
+    survives = min(vdev.survives for vdev in vdevs)
+    return run([], [volume("tank", "zfs", groups[0][0], devices, survives, groups=vdevs, **more)])[0]["tank"]
+
+
+def test_a_pools_risk_is_the_sum_of_its_vdevs(run):
+    wide, pair = ("raidz2", "sda sdb sdc sdd sde sdf", 6, 2), ("mirror", "sdg sdh", 2, 1)
+    alone = [zfs_pool(run, group) for group in (wide, pair)]
+    both = zfs_pool(run, wide, pair)
+    assert 1 / both["mttdl_years"] == pytest.approx(sum(1 / each["mttdl_years"] for each in alone))
+    assert (both["disks"], both["survives"], both["upper_bound"]) == (8, 1, False)
+    options = ["--layout=raidz2:6", "--capacity=8TB", f"--afr={-100 * math.log(0.99)}%", "--replacement=3d"]
+    said = CliRunner().invoke(command.risk, [*options, "--scrub-age=30d", "--json"]).stdout
+    assert alone[0]["mttdl_years"] == pytest.approx(json.loads(said)["layouts"][0]["mttdl_years"])
+
+    left = zfs_pool(run, wide, ("mirror", "sdg", 2, 0), health="volume_degraded")
+    assert (left["survives"], left["best_change"]) == (0, "rebuild")
+    assert left["what_if"]["rebuild"]["mttdl_years"] == pytest.approx(both["mttdl_years"])
+
+
+def test_a_pools_spare_and_last_scrub_count(run):
+    spare = VolumeMember("sdz", role="spare")
+    given = zfs_pool(run, ("mirror", "sda sdb", 2, 1), members=(spare,), scrubbed_at=NOW - 86400)[
+        "assumptions"
+    ]
+    assert (given["replacement_seconds"], given["scrub_age_seconds"]) == (0, 86400)
 
 
 def test_a_dying_disk_counts_with_its_own_rate_here_and_in_the_metric(run):

@@ -7,6 +7,7 @@ from diskguard.cli.text.layout import WIDTH, counted, paragraph, printable, tabl
 from diskguard.models.assessment import Assessment, Figures
 from diskguard.models.data_loss import REPLACEMENT
 from diskguard.models.failure import LATENT_ERROR_INTERVAL
+from diskguard.models.volume_risk import most_helped
 from diskguard.units import YEAR, format_duration, format_size
 
 _CHANGES = {
@@ -35,26 +36,56 @@ def describe(results: Sequence[Assessment]) -> str:
     return "\n\n".join([*(part for result in results for part in _sections(result)), _limits(results)])
 
 
+def describe_briefly(volumes: Sequence[Assessment], left_out: int) -> str:
+    """A machine's volumes in one table, and the one change that would help most."""
+    more = f"It leaves out {left_out} on empty or virtual disks. " if left_out else ""
+    if len(volumes) == 1:
+        return describe(volumes) + ("\n\n" + paragraph(f"{more}`diskguard risk --all` shows all.")) * bool(
+            more
+        )
+    parts = [_ranking(volumes)]
+    if volume := most_helped(volumes):
+        after = volume.what_if[volume.best_change or ""].yearly_loss_probability
+        change = f"from {_chance(volume.yearly_loss_probability)} to {_chance(after)}"
+        text = f"{volume.device}. {volume.advice} Its yearly chance of any loss would fall {change}."
+        parts.append(paragraph(text, "Helps most: "))
+    if any(each.upper_bound for each in volumes):
+        parts.append(
+            paragraph('"Up to" marks a layout that is not known, and counts as having no redundancy.')
+        )
+    parts += map(paragraph, _common_notes(volumes))
+    rest = "`diskguard risk VOLUME` gives the assumptions and other changes, and --all does so for all."
+    return "\n\n".join([*parts, paragraph(f"These are estimates from a model. Keep backups. {more}{rest}")])
+
+
 def describe_ranked(volumes: Sequence[Assessment]) -> str:
-    """A machine's volumes, the most endangered first."""
+    """A machine's volumes in full, the most endangered first."""
     if len(volumes) == 1:
         return describe(volumes)
-    rows = [["", "", "", "any loss", "total loss"], ["Volume", "layout", "size", "in a year", "in a year"]]
     alike: dict[object, list[Assessment]] = {}
+    for each in volumes:
+        alike.setdefault((frozenset(each.devices), each.mttdl_years, each.advice), []).append(each)
+    parts = [_ranking(volumes)]
+    for first, *others in alike.values():
+        parts += _sections(first)
+        if others:
+            parts.append(paragraph(f"The same holds for {', '.join(each.device or '' for each in others)}."))
+    common = [paragraph(note) for note in _common_notes(volumes)]
+    return "\n\n".join([*(part for part in parts if part not in common), *common, _limits(volumes)])
+
+
+def _ranking(volumes: Sequence[Assessment]) -> str:
+    rows = [["", "", "", "any loss", "total loss"], ["Volume", "layout", "size", "in a year", "in a year"]]
     for each in volumes:
         chances = ("up to " * each.upper_bound + chance for chance in _row("", each)[1::2])
         rows.append(
             [_cut(each.device or "", 22), _cut(each.layout, 10), format_size(each.usable_bytes), *chances]
         )
-        alike.setdefault((frozenset(each.devices), each.mttdl_years, each.advice), []).append(each)
-    parts = [table(rows, left=2)]
-    for first, *others in alike.values():
-        parts += _sections(first)
-        if others:
-            parts.append(paragraph(f"The same holds for {', '.join(each.device or '' for each in others)}."))
-    # What is true of every volume is said once.
-    common = [paragraph(note) for note in volumes[0].notes if all(note in each.notes for each in volumes)]
-    return "\n\n".join([*(part for part in parts if part not in common), *common, _limits(volumes)])
+    return table(rows, left=2)
+
+
+def _common_notes(volumes: Sequence[Assessment]) -> list[str]:
+    return [note for note in volumes[0].notes if all(note in each.notes for each in volumes)]
 
 
 def describe_layouts(layouts: Sequence[Assessment]) -> str:

@@ -5,14 +5,14 @@ from pathlib import Path
 import click
 
 from diskguard.cli.options import DURATION, RATE, SHARE, SIZE, config_option, json_option, print_json
-from diskguard.cli.text.risk import describe, describe_layouts, describe_ranked
+from diskguard.cli.text.risk import describe, describe_briefly, describe_layouts, describe_ranked
 from diskguard.cli.what_if import risk_sources
 from diskguard.config.loader import load_config
 from diskguard.config.schema import Config
 from diskguard.daemon.client import DaemonNotRunning, fetch_status
 from diskguard.errors import DiskguardError, InputError
-from diskguard.linux.topology import discover
-from diskguard.models.assessment import assess, assess_layout
+from diskguard.linux.topology import discover_in_full
+from diskguard.models.assessment import Assessment, assess, assess_layout
 from diskguard.models.data_loss import Mirror
 from diskguard.models.layouts import FORMS, Layout, parse_layout
 from diskguard.models.volume_risk import Subject, rank
@@ -30,6 +30,8 @@ MAX_CAPACITY = 1e21
 
 
 @click.command()
+@click.argument("names", nargs=-1, metavar="[VOLUME]...")
+@click.option("--all", "in_full", is_flag=True, help="Every volume in full, with empty and virtual disks.")
 @click.option("--capacity", type=SIZE, help="Assess imagined disks of this size each, such as 8TB.")
 @click.option(
     "--layout", "layouts", multiple=True, metavar="L", help=f"Compare imagined layouts, such as {FORMS}."
@@ -60,11 +62,14 @@ def risk(
     config_path: Path | None,
     as_json: bool,
     layouts: tuple[str, ...] = (),
+    names: tuple[str, ...] = (),
+    in_full: bool = False,
     **figures: float | None,
 ) -> None:
     """Estimate how likely each volume is to lose data.
 
-    It ranks this machine's volumes, names what would help each most, and wakes no disk.
+    It ranks this machine's volumes, names the one change that would help most, and wakes no disk.
+    Name a VOLUME or its mount point for its assumptions and other changes.
     With --capacity it assesses an imagined mirror instead, or compares each --layout.
     """
     given = {name: value for name, value in figures.items() if value is not None}
@@ -88,6 +93,11 @@ def risk(
         age, errors = usual.scrub.max_age / 2, usual.scrub.error_interval
         return adjusted(Mirror(rates, capacity, usual.throughput, DETECTION, 0.0, age, errors))
 
+    def adjusted_volume(each: Subject) -> Subject:
+        return each._replace(disks=adjusted(each.disks), groups=tuple(map(adjusted_volume, each.groups)))
+
+    if names and (layouts or capacity is not None or copies is not None):
+        raise InputError("give either a volume of this machine, or imagined disks with --capacity.")
     if layouts:
         if copies is not None:
             raise InputError(f"--copies does not go with --layout. Write --layout mirror:{copies}.")
@@ -98,12 +108,33 @@ def risk(
         _show(result if as_json else describe([result]))
     else:
         subjects, own_rates = _subjects(config_path, afr)
-        volumes = rank([each._replace(disks=adjusted(each.disks)) for each in subjects], own_rates)
+        volumes = rank([adjusted_volume(each) for each in subjects], own_rates)
         if not volumes:
             raise DiskguardError(_NO_DISK)
+        _show_volumes(_chosen(volumes, names), subjects, as_json, in_full or bool(names))
+
+
+def _chosen(volumes: list[Assessment], names: tuple[str, ...]) -> list[Assessment]:
+    def is_called(volume: Assessment, name: str) -> bool:
+        return name.removeprefix("/dev/") == volume.device or name in volume.mounts
+
+    for name in names:
+        if not any(is_called(volume, name) for volume in volumes):
+            raise InputError(f"no volume is called {name!r}. `diskguard risk --all` lists them.")
+    return [volume for volume in volumes if not names or any(is_called(volume, name) for name in names)]
+
+
+def _show_volumes(volumes: list[Assessment], subjects: list[Subject], as_json: bool, in_full: bool) -> None:
+    if as_json:
         by_name = {volume.device: volume for volume in volumes}
-        mirrors = [by_name[each.name] for each in subjects if each.is_array and each.layout == "raid1"]
-        _show({"arrays": mirrors, "volumes": volumes} if as_json else describe_ranked(volumes))
+        mirrors = (each.name for each in subjects if each.is_array and each.layout == "raid1")
+        _show({"arrays": [by_name[name] for name in mirrors if name in by_name], "volumes": volumes})
+    elif in_full:
+        _show(describe_ranked(volumes))
+    else:
+        minor = {each.name for each in subjects if each.is_minor}
+        shown = [volume for volume in volumes if volume.device not in minor] or volumes
+        _show(describe_briefly(shown, len(volumes) - len(shown)))
 
 
 def _show(result: object) -> None:
@@ -127,7 +158,9 @@ def _subjects(config_path: Path | None, afr: float | None) -> tuple[list[Subject
     try:
         status = fetch_status()
     except DaemonNotRunning:
-        return risk_sources.unwatched(discover(), load_config(config_path), afr or FAILURE_RATE), False
+        return risk_sources.unwatched(
+            discover_in_full(), load_config(config_path), afr or FAILURE_RATE
+        ), False
     try:
         config = load_config(config_path)
     except InputError:

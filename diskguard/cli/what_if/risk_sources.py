@@ -1,10 +1,11 @@
 """What `risk` knows of this machine's volumes: from the daemon, or else from sysfs. Neither wakes a disk."""
 
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from diskguard.config.schema import Config
-from diskguard.facts.topology import Topology, Volume, may_lose
+from diskguard.facts.topology import RedundancyGroup, Topology, Volume, may_lose
 from diskguard.models.data_loss import REPLACEMENT
 from diskguard.models.layout_loss import Disks
 from diskguard.models.volume_risk import Subject
@@ -13,13 +14,16 @@ from diskguard.outputs.status import DaemonStatus
 from diskguard.policy.snapshot import ArrayStatus, DiskStatus, VolumeStatus
 
 _NO_DAEMON = "The daemon is not running, so nothing is known of the disks' ages or of scrubs."
-_OWN_SCRUB = "diskguard does not scrub it, so the scrub age is assumed, and so is having no hot spare."
+_OWN_SCRUB = "No scrub of it is on record, so the scrub age is assumed."
+_EMPTY = "No volume is known on it, so it may be empty."
 
 
 class _Drive(NamedTuple):
     rate: float
     size_bytes: int
     notes: tuple[str, ...]
+    id: str
+    virtual: bool
 
 
 class _Raid(NamedTuple):
@@ -39,7 +43,13 @@ def watched(status: DaemonStatus, config: Config, afr: float | None) -> list[Sub
     """Each disk has its own rate, unless `afr` gives one for all."""
     snapshot = status.snapshot
     drives = {
-        disk.device: _Drive(afr or risk.failure_rate(disk), disk.size_bytes, tuple(_disk_notes(disk, afr)))
+        disk.device: _Drive(
+            afr or risk.failure_rate(disk),
+            disk.size_bytes,
+            tuple(_disk_notes(disk, afr)),
+            disk.id,
+            disk.virtual,
+        )
         for disk in snapshot.disks
     }
     arrays = [
@@ -57,7 +67,7 @@ def watched(status: DaemonStatus, config: Config, afr: float | None) -> list[Sub
     ]
     volumes = [(volume, volume.devices, volume.health) for volume in snapshot.volumes]
     notes = ("The daemon has stopped polling, so its figures are old.",) * status.stale
-    return _Machine(drives, config, notes).subjects(arrays, volumes)
+    return _Machine(drives, config, notes, snapshot.time).subjects(arrays, volumes)
 
 
 def unwatched(topology: Topology, config: Config, afr: float) -> list[Subject]:
@@ -67,7 +77,8 @@ def unwatched(topology: Topology, config: Config, afr: float) -> list[Subject]:
         return tuple(topology.disk(each).name for each in ids)
 
     drives = {
-        disk.name: _Drive(afr, disk.size_bytes, _virtual(disk.name, disk.virtual)) for disk in topology.disks
+        disk.name: _Drive(afr, disk.size_bytes, _virtual(disk.name, disk.virtual), disk.id, disk.virtual)
+        for disk in topology.disks
     }
     arrays = [
         _Raid(
@@ -83,13 +94,14 @@ def unwatched(topology: Topology, config: Config, afr: float) -> list[Subject]:
         for array in topology.arrays
     ]
     volumes = [(volume, names(volume.disks), volume.ill_health or "ok") for volume in topology.volumes]
-    return _Machine(drives, config, (_NO_DAEMON,)).subjects(arrays, volumes)
+    return _Machine(drives, config, (_NO_DAEMON,), time.time()).subjects(arrays, volumes)
 
 
 class _Machine(NamedTuple):
     drives: Mapping[str, _Drive]  # by kernel name
     config: Config
     notes: tuple[str, ...]
+    now: float
 
     def subjects(
         self, arrays: Sequence[_Raid], volumes: Sequence[tuple[Volume | VolumeStatus, tuple[str, ...], str]]
@@ -97,21 +109,51 @@ class _Machine(NamedTuple):
         """`volumes` holds each with its disks and its health. A disk in none is listed by itself."""
         as_volume = {volume.name: volume for volume, *_ in volumes if volume.kind == "md"}
         found = [each for array in arrays if (each := self._array(array, as_volume.get(array.name)))]
-        found += [
-            self._other(volume.name, volume.layout, devices, volume.size_bytes, volume.survives)._replace(
-                mounts=volume.mounts, missing=int(health.endswith("degraded"))
-            )
-            for volume, devices, health in volumes
-            if volume.kind != "md" and devices
-        ]
+        found += [self._volume(*each) for each in volumes if each[0].kind != "md" and each[1]]
         used = set[str]().union(*(each.devices for each in found), *(each.devices for each in arrays))
         for name, drive in self.drives.items():
             if name not in used:
                 lone = self._other(name, "single", (name,), drive.size_bytes, 0)
-                found.append(
-                    lone._replace(notes=(*lone.notes, "No volume is known on it, so it may be empty."))
-                )
-        return found
+                found.append(lone._replace(notes=(*lone.notes, _EMPTY), is_minor=True))
+        virtual = {name for name, drive in self.drives.items() if drive.virtual}
+        return [each._replace(is_minor=True) if virtual.issuperset(each.devices) else each for each in found]
+
+    def _volume(self, volume: Volume | VolumeStatus, devices: tuple[str, ...], health: str) -> Subject:
+        subject = self._other(volume.name, volume.layout, devices, volume.size_bytes, volume.survives)
+        figures, notes = subject.disks, subject.notes
+        if volume.scrubbed_at is not None:
+            figures = figures._replace(scrub_age=max(0.0, self.now - volume.scrubbed_at))
+        elif volume.survives:
+            notes += (_OWN_SCRUB,)
+        if any(member.role == "spare" and not member.failed for member in volume.members):
+            figures = figures._replace(replacement=0.0)
+        subject = subject._replace(
+            disks=figures, notes=notes, mounts=volume.mounts, missing=int(health.endswith("degraded"))
+        )
+        groups = [part for group in volume.groups if (part := self._group(group, subject))]
+        if not groups or len(groups) < len(volume.groups):
+            return subject
+        return subject._replace(
+            groups=tuple(groups),
+            members=tuple(member for group in groups for member in group.members),
+            disks=figures._replace(failure_rates=tuple(r for g in groups for r in g.disks.failure_rates)),
+            missing=sum(group.missing for group in groups),
+        )
+
+    def _group(self, group: RedundancyGroup, whole: Subject) -> Subject | None:
+        """None if it is lost, or lies on what is no disk."""
+        names = {drive.id: name for name, drive in self.drives.items()}
+        working = [tuple(names.get(disk, "") for disk in disks) for disks in group.working]
+        copies = risk.copy_rates(working, {name: drive.rate for name, drive in self.drives.items()})
+        if group.survives < 0 or not copies or not all(working):
+            return None
+        return whole._replace(
+            layout=group.layout,
+            members=tuple(map(" and ".join, copies)),
+            disks=whole.disks._replace(failure_rates=tuple(copies.values()), capacity=group.member_bytes),
+            survives=group.survives,
+            missing=group.width - len(working),
+        )
 
     def _array(self, array: _Raid, volume: Volume | VolumeStatus | None) -> Subject | None:
         copies = risk.copy_rates(array.working, {name: drive.rate for name, drive in self.drives.items()})
@@ -154,8 +196,7 @@ class _Machine(NamedTuple):
             risk.UNKNOWN_SCRUB_AGE,
             usual.scrub.error_interval,
         )
-        notes = (*self._notes(devices), *(_OWN_SCRUB,) * bool(survives))
-        return Subject(name, layout, devices, devices, figures, size, survives, notes=notes)
+        return Subject(name, layout, devices, devices, figures, size, survives, notes=self._notes(devices))
 
     def _notes(self, devices: Iterable[str]) -> tuple[str, ...]:
         drives = (self.drives[device] for device in devices if device in self.drives)
