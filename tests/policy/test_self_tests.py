@@ -5,6 +5,7 @@ from msgspec.structs import replace
 
 from diskguard.facts.reasons import Why
 from diskguard.facts.smart import SelfTest, SelfTestKind
+from diskguard.policy.memory import DiskMemory, SelfTestMemory
 from diskguard.units import DAY, Hours, within
 from tests.support.rig import READ, WRITE, array
 from tests.support.server import ABILITIES, HOUR, Server, machine, pool
@@ -14,13 +15,21 @@ RECENT = {"short": 1, "long": 1}
 SHORT_DUE = {"short": 200, "long": 200}
 
 
+def untested(layout=None, abilities=ABILITIES, **settings):
+    """A server whose disks have never had a test, at the end of its first weeks."""
+    server = Server(layout, {}, abilities, **settings)
+    for disk in server.layout.disks:
+        server.controller.memory.disks[disk.id] = DiskMemory(tokens=24, tests=SelfTestMemory(first_long=0.0))
+    return server
+
+
 def one_at_a_time(server):
     spans = sorted((began, ended) for _, _, began, ended, _ in server.history)
     return all(first[1] <= second[0] for first, second in pairwise(spans))
 
 
 def test_untested_disks_get_a_long_test_in_turn_and_then_sleep():
-    server = Server(tested={}, step=60).run(DAY)
+    server = untested(step=60).run(DAY)
     assert server.tests() == [("sda", "long", "passed"), ("sdb", "long", "passed")]
     assert one_at_a_time(server) and server.host.asleep == {"sda", "sdb"}
 
@@ -40,7 +49,7 @@ def test_a_sleeping_disk_waits_a_day_for_io_and_is_then_woken():
 
 
 def test_another_tools_test_counts_and_is_not_cut_off():
-    server = Server(tested={})
+    server = untested()
     for name in ("sda", "sdb"):
         server.begin_test(name, SelfTest(SelfTestKind.LONG))
     server.step = 120
@@ -57,7 +66,7 @@ def test_a_test_that_another_tool_has_just_begun_is_not_asked_for_again_and_agai
 
 @pytest.mark.parametrize("after", [20, HOUR])
 def test_a_test_that_vanishes_without_a_row_in_the_log_does_not_count(after):
-    server = Server(machine("sda"), {"short": 1}, scope="all")
+    server = untested(machine("sda"), scope="all")
     while not server.run(10).testing:
         pass
     server.run(after).testing.clear()  # as in a power cut
@@ -65,9 +74,7 @@ def test_a_test_that_vanishes_without_a_row_in_the_log_does_not_count(after):
 
 
 def test_a_long_test_that_outlasts_the_night_goes_on_in_spans():
-    server = Server(machine("sda"), tested={}, scope="all", self_tests={"hours": NIGHT}, step=120).run(
-        5 * DAY
-    )
+    server = untested(machine("sda"), scope="all", self_tests={"hours": NIGHT}, step=120).run(5 * DAY)
     spans = [(test.first, test.end) for _, test, *_ in server.history if test.kind == "selective"]
     assert (spans[0][0], spans[-1][1]) == (0, ABILITIES.selective_blocks)
     assert all(first[1] == second[0] for first, second in pairwise(spans))
@@ -78,7 +85,7 @@ def test_a_long_test_that_outlasts_the_night_goes_on_in_spans():
 
 def test_without_selective_tests_it_runs_a_short_one_and_says_that_the_long_never_fits():
     abilities = replace(ABILITIES, selective_blocks=0)
-    server = Server(machine("sda"), {}, abilities, scope="all", self_tests={"hours": NIGHT}, step=60)
+    server = untested(machine("sda"), abilities, scope="all", self_tests={"hours": NIGHT}, step=60)
     assert server.run(2 * DAY).tests() == [("sda", "short", "passed")]
     assert server.disk("sda").self_test.reason == "test_too_long"
 
@@ -87,7 +94,7 @@ def test_without_selective_tests_it_runs_a_short_one_and_says_that_the_long_neve
     "settings", [{"control": False}, {"self_tests": {"short": 0, "long": 0}}], ids=["dry run", "off"]
 )
 def test_none_is_started(settings):
-    server = Server(tested={}, **settings).run(HOUR)
+    server = untested(**settings).run(HOUR)
     assert (server.actions("start_self_test"), server.disk("sda").self_test.state) == ([], "off")
 
 
@@ -102,7 +109,7 @@ def test_disks_that_share_a_linear_volume_take_turns_too():
 
 
 def test_tests_and_checks_never_overlap():
-    server = Server(machine(array("md0", "sda", "sdb", sectors=10**9)), {}, scrub={"enabled": True}, step=60)
+    server = untested(machine(array("md0", "sda", "sdb", sectors=10**9)), scrub={"enabled": True}, step=60)
     for _ in range(1600):
         assert not (server.run(60).testing and server.host.checks)
     assert len(server.tests()) == 2 and server.replay.snapshot().arrays[0].scrub.coverage > 0
@@ -110,49 +117,49 @@ def test_tests_and_checks_never_overlap():
 
 @pytest.mark.parametrize("fields", [{"degraded": 1}, {"sync_action": "recover"}, {"sync_action": "check"}])
 def test_it_gives_way_to_trouble_and_to_md(fields):
-    server = Server(tested={}).run(600)
+    server = untested().run(600)
     server.change("md0", **fields)
     assert (server.run(20).tests(), server.run(HOUR).testing) == ([("sda", "long", "aborted")], {})
 
 
 def test_it_gives_way_to_a_pool_that_has_lost_a_copy():
-    server = Server(machine(pool("sda", "sdb")), {}, scope="all").run(600)
+    server = untested(machine(pool("sda", "sdb")), scope="all").run(600)
     server.become(machine(pool("sda", ill_health=Why.VOLUME_DEGRADED)))
     assert server.run(60).tests() == [("sda", "long", "aborted")]
 
 
 def test_it_gives_way_to_a_partner_that_begins_to_fail():
-    server = Server(tested={}, step=60).run(600, md0=WRITE).run(600)
+    server = untested(step=60).run(600, md0=WRITE).run(600)
     server.report("sdb", passed=False)
     assert server.run(HOUR, md0=WRITE).tests() == [("sda", "long", "aborted")]
 
 
 def test_our_test_ends_when_its_disk_leaves_the_scope():
-    server = Server(machine("sda"), {}, scope="all").run(600).restart().run(60).reload(scope="mirrors")
+    server = untested(machine("sda"), scope="all").run(600).restart().run(60).reload(scope="mirrors")
     assert server.run(60).tests() == [("sda", "long", "aborted")]
     server.begin_test("sda", SelfTest(SelfTestKind.LONG))
     assert "sda" in server.run(HOUR).testing
 
 
 def test_our_test_ends_when_its_mirror_becomes_a_raid5():
-    server = Server(tested={}).run(600)
+    server = untested().run(600)
     server.change("md0", level="raid5", sync_action="reshape")
     assert server.run(60).tests() == [("sda", "long", "aborted")]
 
 
 def test_a_test_found_running_outside_the_scope_is_left_alone():
-    server = Server(machine("sda"), {}, scope="all").run(600)
+    server = untested(machine("sda"), scope="all").run(600)
     server.config = replace(server.config, scope="mirrors")
     assert "sda" in server.restart().run(HOUR).testing
 
 
 def test_a_test_whose_end_cannot_be_seen_does_not_keep_the_disk_spinning_for_ever():
-    server = Server(machine("sda"), {}, scope="all", step=60).run(600).reload(has_smart=False)
+    server = untested(machine("sda"), scope="all", step=60).run(600).reload(has_smart=False)
     assert (server.run(DAY).tests(), server.host.asleep) == ([("sda", "long", "passed")], {"sda"})
 
 
 def test_heat_prevents_a_test_and_ends_one():
-    server = Server(machine("sda"), {}, scope="all", spin_down=False)
+    server = untested(machine("sda"), scope="all", spin_down=False)
     server.report("sda", temperature=51)
     assert (server.run(HOUR).testing, server.disk("sda").self_test.reason) == ({}, "test_too_hot")
     server.report("sda", temperature=40)
@@ -162,7 +169,7 @@ def test_heat_prevents_a_test_and_ends_one():
 
 
 def test_a_failing_disk_and_its_partner_are_tested_only_on_request():
-    server = Server(tested={})
+    server = untested()
     server.report("sdb", defects={197: 2})
     assert server.run(HOUR).testing == {}
     server.controller.order_test(server.controller.disks["sdb"], SelfTestKind.SHORT)
@@ -179,12 +186,12 @@ def test_a_stuck_test_is_ended_reported_and_tried_again_a_day_later():
 
 
 def test_a_restart_neither_cuts_off_nor_repeats_a_test():
-    server = Server(machine("sda"), {}, scope="all", step=60).run(HOUR).restart().run(DAY).restart().run(HOUR)
+    server = untested(machine("sda"), scope="all", step=60).run(HOUR).restart().run(DAY).restart().run(HOUR)
     assert server.tests() == [("sda", "long", "passed")]
 
 
 def test_a_drive_that_logs_nothing_is_not_tested_over_and_over():
-    server = Server(machine("sda"), {}, scope="all", self_tests={"long": 0}, step=60)
+    server = untested(machine("sda"), scope="all", self_tests={"long": 0}, step=60)
     for _ in range(DAY // 60):
         server.run(60).logs["sda"].clear()
     assert len(server.tests()) == 1

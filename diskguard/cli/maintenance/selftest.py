@@ -81,7 +81,7 @@ def stop(disk: str | None, as_json: bool) -> None:
 def status(disk: str | None, as_json: bool) -> None:
     """Show when each disk was last tested, and what is due. It wakes nothing.
 
-    Exits with 1 if a test has failed or is stuck.
+    Exits with 1 if a test has failed, is stuck or is long overdue.
     """
     snapshot = client.fetch_status().snapshot
     disks = [each for each in snapshot.disks if (_is_named(each, disk) if disk else each.has_smart)]
@@ -95,7 +95,9 @@ def status(disk: str | None, as_json: bool) -> None:
         click.echo(_text(disks, snapshot.time))
     else:
         click.echo("No disk here has SMART.")
-    sys.exit(1 if any(each.self_test.stuck or _failed(each) for each in disks) else 0)
+    sys.exit(
+        1 if any(each.self_test.stuck or each.self_test.overdue or _failed(each) for each in disks) else 0
+    )
 
 
 def _is_named(disk: DiskStatus, name: str) -> bool:
@@ -125,7 +127,10 @@ def _text(disks: list[DiskStatus], now: float) -> str:
             for t in (test.next_short, test.next_long)
         )
         rows.append((disk.device, result, *ago, *ahead))
-        if test.state != "idle":
+        if test.overdue:
+            held = "; ".join(filter(None, explain(test.held_by or test.reason)))
+            notes.setdefault(f"the {test.overdue} self-test is overdue: {held}", []).append(disk.device)
+        if test.state == "running" or (test.state != "idle" and not test.overdue):
             notes.setdefault(_words(test), []).append(disk.device)
     said = [paragraph(f"{', '.join(names)}: {words}.", rest="  ") for words, names in notes.items()]
     return "\n\n".join(filter(None, (table(rows, left=6), "\n".join(said))))

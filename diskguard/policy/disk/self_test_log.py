@@ -3,20 +3,20 @@
 import math
 
 from diskguard.config.schema import SelfTestSettings
+from diskguard.facts.health import symptoms
 from diskguard.facts.reasons import Why
 from diskguard.facts.smart import SelfTest, SelfTestAbilities, SelfTestKind, SmartReading
+from diskguard.policy.disk.self_test_schedule import ALLOWED_WAIT, SelfTestSchedule
+from diskguard.policy.disk.self_test_schedule import GRACE as GRACE
+from diskguard.policy.disk.self_test_schedule import NEXT_TRY as NEXT_TRY
 from diskguard.policy.memory import OwnTest, SelfTestMemory
 from diskguard.units import DAY, HOUR, seconds_left
 
 SHORT, LONG, SELECTIVE = SelfTestKind.SHORT, SelfTestKind.LONG, SelfTestKind.SELECTIVE
-# A due test waits this share of its interval for the disk to spin anyway.
-GRACE = 1 / 7
 OVERRUN = 1.1
 # The innermost tracks are read at about two thirds of the mean speed.
 SPAN_SPEED = 0.6
 SHORTEST_SPAN = 600.0
-# A little under a day, so that a nightly window is not missed.
-NEXT_TRY = DAY - 4 * HOUR
 
 
 class SelfTestLog:
@@ -29,7 +29,8 @@ class SelfTestLog:
         self._supervised = False  # this run has been in charge of our running test
         self.abilities: SelfTestAbilities | None = None
         self.barred: Why | None = Why.TEST_DRY_RUN  # why diskguard starts none, and ends no one else's
-        self.due = {SHORT: math.inf, LONG: math.inf}
+        self.schedule = SelfTestSchedule(memory)
+        self._asked: SelfTest | None = None  # the last that we tried to start
         self.waiting_for = Why.TEST_UP_TO_DATE
         self.cancelled = False  # the operator wants the running one ended
         self.end_retry_at = -math.inf
@@ -40,12 +41,29 @@ class SelfTestLog:
         unable = Why.TEST_UNSUPPORTED if reading else Why.AWAITING_SMART
         self.barred = barred or (None if self.abilities else unable)
         self._supervised |= self.own is not None and not self.barred
-        for kind, interval in ((SHORT, settings.short), (LONG, settings.long)):
-            # A long test includes all that a short one does.
-            last = max(self.last(kind), self.last(LONG))
-            # Counted from its end, a test would slip later each time, and at last out of its hours.
-            early = min(interval / 4, DAY / 2) if settings.hours else 0.0
-            self.due[kind] = last + interval - early if interval and not self.barred else math.inf
+        if barred:
+            self.schedule.hand_back()
+        found = symptoms(reading) if reading and not self.barred else ()
+        sick = any(each.severity != "note" and each.code != "hot" for each in found)
+        last = {kind: self.last(kind) for kind in (SHORT, LONG)}
+        self.schedule.configure(None if self.barred else settings, last, sick)
+
+    @property
+    def due(self) -> dict[SelfTestKind, float]:
+        """When each kind is next to be tried."""
+        return {kind: self.schedule.next_try(kind) for kind in (SHORT, LONG)}
+
+    def long_overdue(self, time: float) -> tuple[SelfTestKind, float, Why] | None:
+        """The test that has waited so long that it is a warning, since when, and what holds it."""
+        for kind in (SHORT, LONG):
+            if (since := self.schedule.waiting_since(kind)) is None:
+                continue
+            if kind is LONG and self.long_never_fits:  # waiting will not help
+                return kind, since, Why.TEST_TOO_LONG
+            if time - since >= ALLOWED_WAIT[kind]:
+                cut_short = kind is LONG and self.schedule.keeps_aborting
+                return kind, since, Why.TEST_CUT_SHORT if cut_short else self.schedule.held_by
+        return None
 
     def last(self, kind: SelfTestKind) -> float:
         """When a test of this kind last ran to its end, whoever started it."""
@@ -106,8 +124,13 @@ class SelfTestLog:
             if memory.running:
                 self._finished(memory.running.test, now)
         elif memory.running:
-            memory.not_before = now + NEXT_TRY
+            self._cut_short(memory.running.test, now)
         self._ended()
+
+    def _cut_short(self, test: SelfTest | None, time: float) -> None:
+        self._memory.not_before = time + NEXT_TRY
+        if test and test.kind is not SHORT and not self.cancelled:
+            self.schedule.long_cut_short(time)
 
     def _came_to_its_end(self, reading: SmartReading) -> bool:
         """A test that a power cut ended, or that never began, may leave no row. Some drives log none."""
@@ -146,6 +169,7 @@ class SelfTestLog:
         if kind is SELECTIVE:
             memory.span_end = test.end
             if self.span_done < 1:
+                self.schedule.part_finished(time)
                 return
             kind = LONG
         memory.finished[kind] = time
@@ -153,7 +177,7 @@ class SelfTestLog:
             memory.span_end = 0
 
     def _ended(self) -> None:
-        self._memory.running = self._progress = None
+        self._memory.running = self._progress = self._asked = None
         self.cancelled = self.stalled = self._supervised = False
 
     def strongest_that_fits(self, time: float, local_time: float) -> SelfTest | None:
@@ -188,9 +212,7 @@ class SelfTestLog:
 
     def is_overdue(self, time: float) -> bool:
         """Whether it has waited long enough for a good moment."""
-        settings = self._settings
-        latest = min(self.due[SHORT] + GRACE * settings.short, self.due[LONG] + GRACE * settings.long)
-        return bool(self.requested or self._memory.span_end) or time >= latest
+        return bool(self.requested or self._memory.span_end) or self.schedule.is_past_grace(time)
 
     def is_worth_waking(self, time: float) -> bool:
         return self.is_overdue(time) and time >= self._memory.no_wake_before
@@ -201,6 +223,10 @@ class SelfTestLog:
 
     def waits(self, reason: Why) -> None:
         self.waiting_for = reason
+        self.schedule.note_obstacle(reason)
+
+    def asked_for(self, test: SelfTest) -> None:
+        self._asked = test
 
     def request(self, kind: SelfTestKind) -> None:
         self._memory.requested, self._memory.no_wake_before = kind, 0.0
@@ -223,7 +249,8 @@ class SelfTestLog:
 
     def given_up(self, time: float) -> None:
         """It would not start, or we ended it."""
-        self._memory.requested, self._memory.not_before = None, time + NEXT_TRY
+        self._cut_short(self.own.test if self.own else self._asked, time)
+        self._memory.requested = None
         self._ended()
 
 

@@ -7,9 +7,11 @@ from diskguard.facts.smart import SelfTest
 from diskguard.policy import gate as guards
 from diskguard.policy.actions import Kind
 from diskguard.policy.disk.health import SELF_TEST_RECHECK
+from diskguard.policy.disk.self_test_schedule import place_in_first_weeks
 from diskguard.policy.disk.state import DiskState
 from diskguard.policy.gate import Gate
 from diskguard.policy.group import Group
+from diskguard.policy.maintenance import heat
 
 REVIEW = 30.0
 # A disk whose turn comes this soon is kept spinning, which saves it a cycle.
@@ -24,9 +26,11 @@ def run_tests(group: Group, gate: Gate, scrubbing: bool, sleep_wanted: bool) -> 
     if group.clock < group.tests_review_at and not sleep_wanted:
         return []
     held, review = [], math.inf
-    for state in group.disks.values():
-        if state.tests.barred and not state.tests.left_scope:
-            continue
+    ours = [state for state in group.disks.values() if not state.tests.barred or state.tests.left_scope]
+    for state in ours:
+        _review_schedule(group, state)
+    # Whichever has waited longest goes first, or the last disks of a large volume would never get a turn.
+    for state in sorted(ours, key=lambda each: min(each.tests.due.values())):
         review = REVIEW
         if state.is_testing:
             _supervise(group, gate, state)
@@ -39,6 +43,14 @@ def run_tests(group: Group, gate: Gate, scrubbing: bool, sleep_wanted: bool) -> 
                 held.append(state)
     group.review_tests_in(0.0 if held else review)
     return held
+
+
+def _review_schedule(group: Group, state: DiskState) -> None:
+    schedule = state.tests.schedule
+    if not schedule.has_begun:
+        partners = [other.disk.id for other in (*group.disks.values(), *group.neighbours)]
+        schedule.begin(group.time, place_in_first_weeks(state.disk.id, partners))
+    schedule.review(group.time)
 
 
 def _begin(group: Group, gate: Gate, state: DiskState) -> Why | None:
@@ -68,7 +80,7 @@ def _begin(group: Group, gate: Gate, state: DiskState) -> Why | None:
 def _start(group: Group, gate: Gate, state: DiskState, test: SelfTest, reason: Why) -> Why | None:
     tests, health = state.tests, state.health
     if not tests.requested:
-        if group.load.above_zone:
+        if group.load.above_zone and not tests.schedule.is_pressing(group.time):
             return Why.ABOVE_ZONE
         # A disk that is never idle gets its test all the same, in the end.
         never_idle = tests.is_overdue(group.time) and group.clock - state.spindle.since >= WORTH_WAITING
@@ -79,8 +91,11 @@ def _start(group: Group, gate: Gate, state: DiskState, test: SelfTest, reason: W
     if health.needed or group.clock - health.tried_at > FRESH:
         health.ask_by(group.clock)
         return guards.is_cool(group, state) if state.tests.waiting_for is Why.TEST_TOO_HOT else None
-    if not state.pending and not gate.ask_disk(Kind.START_SELF_TEST, reason, group, state, test):
+    if state.pending:
+        return None
+    if not gate.ask_disk(Kind.START_SELF_TEST, reason, group, state, test):
         return gate.objection(Kind.START_SELF_TEST, group, state)
+    tests.asked_for(test)
     return None
 
 
@@ -115,7 +130,7 @@ def _reason_to_end(group: Group, state: DiskState) -> Why | None:
         return Why.TEST_STUCK
     if tests.own is None:
         return None  # someone else's
-    if guards.degrees_to_spare(state) <= 0:
+    if heat.must_end_test(state, group.time):
         return Why.TEST_TOO_HOT
     running = guards.nothing_else_runs(group, state)
     return running or (None if tests.own.requested else _lost_a_copy(group, state))
