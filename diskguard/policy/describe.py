@@ -292,13 +292,10 @@ def _is_smart_overdue(group: Group, state: DiskState) -> bool:
 
 def _failure_probability(state: DiskState) -> float | None:
     smart = state.health.reading
-    if smart is None:
+    if smart is None or not state.disk.rotational:  # the rates were measured on hard disks
         return None
-    condemned = smart.passed is False or smart.self_test_failed
     own_rate = None if is_built_in(state.usage.curve) else state.usage.failure_rate
-    return yearly_failure_probability(
-        smart.power_on_hours, smart.defects, condemned, state.disk.rotational, own_rate
-    )
+    return yearly_failure_probability(smart.power_on_hours, smart.defects, smart.condemned, own_rate=own_rate)
 
 
 def _self_test(group: Group, state: DiskState) -> SelfTestStatus:
@@ -319,6 +316,7 @@ def _self_test(group: Group, state: DiskState) -> SelfTestStatus:
         )
     else:
         phase, reason = "idle", Why.TEST_UP_TO_DATE
+    overdue, overdue_since, held_by = tests.long_overdue(group.time) or (None, None, None)
     return SelfTestStatus(
         state=phase,
         reason=reason,
@@ -332,6 +330,9 @@ def _self_test(group: Group, state: DiskState) -> SelfTestStatus:
         next_long=_finite(max(group.time, tests.due[SelfTestKind.LONG])),
         span_done=tests.span_done,
         long_never_fits=tests.long_never_fits and not tests.barred,
+        overdue=overdue,
+        overdue_since=overdue_since,
+        held_by=held_by,
     )
 
 

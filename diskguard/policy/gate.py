@@ -6,18 +6,19 @@ A guard returns the reason code of its objection, or None.
 from collections.abc import Callable, Mapping
 
 from diskguard.aliases import formerly
-from diskguard.facts.health import HOT_HARD_DISK, HOT_SOLID_STATE
 from diskguard.facts.reasons import Why
 from diskguard.facts.smart import SelfTest
 from diskguard.policy.actions import Action, Kind
 from diskguard.policy.arrays import SETTLE, ArrayState
 from diskguard.policy.disk.state import DiskState
 from diskguard.policy.group import Group
+from diskguard.policy.maintenance.heat import TEST_HEAT_MARGIN as TEST_HEAT_MARGIN
+from diskguard.policy.maintenance.heat import degrees_to_spare as degrees_to_spare
+from diskguard.policy.maintenance.heat import may_start_test
 from diskguard.units import within
 
 DiskGuard = Callable[[Group, DiskState], Why | None]
 ArrayGuard = Callable[[Group, ArrayState, Action], Why | None]
-TEST_HEAT_MARGIN = 5  # degrees under warn_temperature, since a self-test warms the disk
 
 
 def may_ever_sleep(group: Group, state: DiskState) -> Why | None:
@@ -132,15 +133,9 @@ def is_sound_enough(group: Group, state: DiskState) -> Why | None:
     return group.trouble
 
 
-def degrees_to_spare(state: DiskState) -> float:
-    """Under warn_temperature, as of the last reading."""
-    reading, usual = state.health.reading, HOT_HARD_DISK if state.disk.rotational else HOT_SOLID_STATE
-    return (state.settings.warn_temperature or usual) - ((reading and reading.temperature) or 0)
-
-
 def is_cool(group: Group, state: DiskState) -> Why | None:
     """Objects if the disk is too near its temperature limit to begin a self-test."""
-    return Why.TEST_TOO_HOT if degrees_to_spare(state) <= TEST_HEAT_MARGIN else None
+    return None if may_start_test(state, group.time) else Why.TEST_TOO_HOT
 
 
 def a_test_runs(group: Group, state: DiskState) -> Why | None:

@@ -105,6 +105,11 @@ ENTRIES = {
         "Check cable, power and controller, then run `sudo diskguard rearm NAME`.",
         hook="wake_errors",
     ),
+    "test_overdue": Entry(
+        "warning",
+        "A short self-test has waited two weeks or a long one a month, or a long one cannot fit its hours.",
+        "Remove what holds it, or run `sudo diskguard selftest start NAME --long`.",
+    ),
     "test_stuck": Entry(
         "warning",
         "A self-test has stopped making progress.",

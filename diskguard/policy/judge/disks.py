@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from diskguard.facts.catalogue import entry_for
 from diskguard.policy.judge.concern import Concern, Subject, disk_subject, label
+from diskguard.policy.judge.self_tests import of_self_tests
 from diskguard.policy.snapshot import DiskStatus, MissingStatus
 from diskguard.units import format_duration
 
@@ -19,7 +20,7 @@ def of_missing(gone: MissingStatus) -> Concern:
 
 def of_disk(disk: DiskStatus, now: float) -> Iterator[Concern]:
     """All that is wrong with a disk. That counts as accepted once another disk has taken its place."""
-    for concern in (*_symptoms(disk), *_of_the_watch(disk, now)):
+    for concern in (*_symptoms(disk), *_of_the_watch(disk, now), *of_self_tests(disk)):
         yield replace(concern, accepted=True) if disk.replaced else concern
 
 
@@ -44,7 +45,8 @@ def _of_the_watch(disk: DiskStatus, now: float) -> Iterator[Concern]:
     subject = disk_subject(disk)
     if disk.unreadable:
         # Without the disk's name, a cause that many disks share reads the same for all.
-        cause = (disk.smart_error or "it gives no verdict").replace(f"{disk.device}'s", "its")
+        in_doubt = disk.smart and disk.smart.unknown_because
+        cause = (disk.smart_error or in_doubt or "it gives no verdict").replace(f"{disk.device}'s", "its")
         yield subject.has("health_unknown", f"its health is unknown: {cause}")
     elif disk.smart_overdue:
         when = (
