@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from diskguard.config.schema import Config
 from diskguard.errors import DiskguardError
-from diskguard.facts.health import Symptom, Verdict, symptoms, verdict
+from diskguard.facts.health import Symptom, Verdict, earlier_use, symptoms, verdict
 from diskguard.facts.topology import Array, Disk, Member
 from diskguard.linux.drive import smart
 from diskguard.linux.volumes import md
@@ -35,6 +35,7 @@ class Health(NamedTuple):
     verdict: Verdict
     symptoms: tuple[Symptom, ...] = ()
     unknown: str = ""
+    used: str = ""  # how much, if it does not look new
 
     @property
     def summary(self) -> str:
@@ -63,9 +64,8 @@ def examine(system: System, config: Config, disks: Sequence[Disk], new: Disk | N
                 reading = smart.read_smart_if_awake(disk, settings, config.command_time_limit)
         except DiskguardError as error:
             return Health(Verdict.UNKNOWN, unknown=str(error))
-        return Health(
-            verdict(reading, settings.warn_temperature), symptoms(reading, settings.warn_temperature)
-        )
+        hot = settings.warn_temperature
+        return Health(verdict(reading, hot), symptoms(reading, hot), used=earlier_use(reading))
 
     with ThreadPoolExecutor(_AT_ONCE) as pool:
         return dict(zip((disk.id for disk in disks), pool.map(health, disks), strict=True))
@@ -91,6 +91,9 @@ def of_new(disk: Disk, health: Health) -> Iterator[Note]:
         yield Note("new_disk", "warning", f"The health of {disk.name} is unknown: {health.summary}.")
     elif health.verdict is Verdict.OK:
         yield Note("new_disk", "ok", f"{disk.name}, the new disk, is sound.")
+    if health.used:
+        advice = "If it was sold as new, send it back."
+        yield Note("earlier_use", "warning", f"{disk.name}, the new disk: {health.used}.", advice)
     for each in health.symptoms:
         yield Note(each.code, "warning", f"{disk.name}, the new disk: {each.text}.", each.advice)
 
