@@ -58,6 +58,25 @@ def with_settings(text: str, settings: Overrides, name: str) -> str:
     return text
 
 
+def without_setting(text: str, path: KeyPath) -> str:
+    """Removes the line of a setting, and of each section that it leaves empty.
+
+    The text stays as it is unless the setting has a line to itself, outside any anchor or flow mapping.
+    """
+    node, lines = document.parse(text), list[int]()
+    for name in path:
+        if not isinstance(node, MappingNode) or node.flow_style or re.search(r"(?m)^[^#\n]*: *&", text):
+            return text
+        entry = next(((k, v) for k, v in node.value if k.value.strip() == name), None)
+        if entry is None:
+            return text
+        lines = [*(lines if len(node.value) == 1 else ()), entry[0].start_mark.line]
+        node = entry[1]
+    if not isinstance(node, ScalarNode) or node.end_mark.line != lines[-1]:
+        return text
+    return "".join(line for at, line in enumerate(text.splitlines(keepends=True)) if at not in lines)
+
+
 def _values(text: str, name: str) -> dict[KeyPath, Any]:
     return dict(leaves(written_form(parse_config(text, name))))
 

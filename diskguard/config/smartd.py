@@ -1,25 +1,26 @@
-"""Reads smartd.conf, and turns it into settings. The file is never run."""
+"""Turns smartd.conf into settings. The file is never run."""
 
 import re
-from collections.abc import Iterator
-from datetime import date, timedelta
-from itertools import pairwise
+from collections.abc import Collection
 from typing import NamedTuple
 
+from msgspec.structs import asdict
+
+from diskguard.config.controllers import Slot
 from diskguard.config.hd_idle import Imported
 from diskguard.config.review import KERNEL_NAME
-from diskguard.config.schema import Overrides
-from diskguard.config.values import MAX_LENGTH, parse_address
+from diskguard.config.schema import Overrides, SelfTestSettings
+from diskguard.config.smartd_lines import SCAN, TAKE_A_VALUE, Entry, entries, in_use
+from diskguard.config.smartd_schedule import Schedule, import_schedule
+from diskguard.config.smartd_warnings import addresses, import_warnings
+from diskguard.config.values import MAX_LENGTH
 from diskguard.errors import InputError
 from diskguard.text import quoted
-from diskguard.units import DAY, Hours
 
-SCAN = "DEVICESCAN"
 MOST_ENTRIES = 1000
 _MOST_SCHEDULES = 60
-_HOURS_FOR_A_LONG_TEST = 8
-_TAKE_A_VALUE = "CUdnTlmMsvPFiIrRWeoSc"
-_ALWAYS_DONE = ("-a", "-H", "-f", "-l", "-C", "-U")
+_WARNED_OF = ("5", "197", "198")  # attributes whose every rise is a warning here too
+_ALWAYS_DONE = ("-a", "-H", "-f", "-l", "-C", "-U", "-m", "exec", "-d", "-s", "-W")
 _ATTRIBUTES = "every attribute is exported and kept in the history, and only those that foretell failure warn"
 _NO_COUNTERPART = {
     **dict.fromkeys(("-t", "-p", "-u", "-i", "-I", "-r", "-R"), _ATTRIBUTES),
@@ -31,119 +32,97 @@ _NO_COUNTERPART = {
     "-M": "a warning comes once, again if it gets worse, and daily while critical",
     "-c": "see smart_interval",
 }
-# Each names one disk behind a controller, which the kernel does not show.
-_BEHIND_A_CONTROLLER = re.compile(
-    r"(sat(,auto)?\+)?(megaraid|3ware|areca|cciss|hpt|aacraid|sssraid|intelliprop|jmb39x|jms56x)"
-)
 
 
-class Entry(NamedTuple):
-    """One device line, with the directives of the DEFAULT before it first."""
+class ControllerDisk(NamedTuple):
+    """A disk that smartd reaches with `smartctl -d SLOT.smart_type DEVICE`."""
 
-    line: int
     device: str
-    directives: list[tuple[str, str]]
-
-    def values(self, flag: str) -> list[str]:
-        return [value for name, value in self.directives if name == flag]
-
-    @property
-    def types(self) -> list[str]:
-        """Its -d values that name a kind of device."""
-        return [each for each in self.values("-d") if each not in ("removable", "auto", "test", "ignore")]
-
-    @property
-    def is_behind_a_controller(self) -> bool:
-        return any(map(_BEHIND_A_CONTROLLER.match, self.types))
+    slot: Slot
+    line: int
+    settings: Overrides  # what its -s and -W would be in a section under disks
 
 
-def entries(text: str) -> Iterator[Entry]:
-    """All of them, though smartd stops at the first DEVICESCAN."""
-    defaults: list[tuple[str, str]] = []
-    words: list[str] = []
-    first = 0
-    for number, line in enumerate([*text.splitlines(), ""], 1):
-        content = line.partition("#")[0].strip()
-        first = first if words else number
-        words += content.removesuffix("\\").split()
-        # A comment on a line of its own does not end a continued line.
-        if not words or content.endswith("\\") or line.startswith("#"):
-            continue
-        directives = list(_directives(iter(words[1:])))
-        if words[0] == "DEFAULT":
-            defaults = directives
-        else:
-            yield Entry(first, words[0], defaults + directives)
-        words = []
+class Smartd(NamedTuple):
+    """All that a smartd.conf says."""
 
-
-def _directives(words: Iterator[str]) -> Iterator[tuple[str, str]]:
-    for word in words:
-        value = next(words, "") if len(word) == 2 and word[0] == "-" and word[1] in _TAKE_A_VALUE else ""
-        yield ("exec", next(words, "")) if (word, value) == ("-M", "exec") else (word, value)
+    imported: Imported
+    lines: list[Entry]  # those that smartd follows
+    behind_controllers: list[ControllerDisk]
+    undone: list[str]  # what smartd does that the settings do not, each worded to follow "it"
 
 
 def import_smartd(text: str, name: str) -> Imported:
-    """Raises InputError."""
-    importer, found = _Importer(), list(entries(text))
+    """The settings that match a smartd.conf, and notes on the rest. Raises InputError."""
+    return read_smartd(text, name).imported
+
+
+def read_smartd(text: str, name: str, mailers: Collection[str] = ()) -> Smartd:
+    """Raises InputError. `mailers` are -M exec scripts that only send the mail, and are left out."""
+    importer, found, used = _Importer(), list(entries(text)), in_use(text)
     if not found:
         raise InputError(f"{name} names no device and has no DEVICESCAN; give smartd's config file")
     if len(found) > MOST_ENTRIES:
         raise InputError(f"{name} has more than the limit of {MOST_ENTRIES} devices")
-    for entry in found:
+    for entry in used:
         try:
             importer.take(entry)
         except ValueError as error:
             raise InputError(f"{name}, line {entry.line}: {error}") from None
-        if entry.device == SCAN and entry is not found[-1]:
-            importer.notes.append(
-                f"smartd ignores all after the DEVICESCAN on line {entry.line}, and so does this."
-            )
-            break
-    return importer.result()
+    if len(used) < len(found):
+        importer.notes.append(
+            f"smartd ignores all after the DEVICESCAN on line {used[-1].line}, and so does this."
+        )
+    return importer.result(used, mailers)
 
 
 class _Importer:
     def __init__(self) -> None:
         self.notes: list[str] = []
+        self._undone: list[str] = []
         self._top: Overrides = {}
         self._disks: dict[str, Overrides] = {}
-        self._mail: list[tuple[str, ...]] = []
-        self._scripts: list[str] = []
-        self._schedules: dict[str, Overrides] = {}
+        self._behind_controllers: list[ControllerDisk] = []
+        self._schedules: dict[str, Schedule] = {}
 
     def take(self, entry: Entry) -> None:
         device = entry.device
         if device != SCAN and not (device.startswith("/dev/") and device.isprintable() and len(device) < 256):
             raise ValueError(f"expected DEVICESCAN, DEFAULT or a device under /dev, not {quoted(device)}")
         settings = self._directives(entry)
-        if entry.is_behind_a_controller:
+        addresses(entry)  # a bad one is refused here, where its line is known
+        if slot := entry.controller_slot:
+            self._behind_controllers.append(ControllerDisk(device, slot, entry.line, settings))
             self.notes.append(
-                f"Line {entry.line} ({quoted(entry.types[-1])}) is left out: diskguard cannot see the disks "
+                f"Line {entry.line} ({quoted(slot.smart_type)}) is left out: diskguard cannot see the disks "
                 "behind a RAID controller, so keep smartd for them."
             )
         elif device == SCAN and entry.types and all(kind.startswith("nvme") for kind in entry.types):
             if settings:
                 self.notes.append(f"Line {entry.line} scans only NVMe, so its -s and -W are left out.")
+                self._undone.append("has a -s or -W for NVMe drives alone")
         elif device == SCAN:
             self._top = settings
             if entry.types:
                 self.notes.append("DEVICESCAN's -d is left out. Set smart_type for a disk that needs it.")
+        elif "ignore" in entry.values("-d"):
+            self.notes.append("-d ignore became has_smart: false, so such a disk is listed but never asked.")
+            self._disks[entry.block_device] = {"has_smart": False}
         else:
-            if "ignore" in entry.values("-d"):
-                self.notes.append(
-                    "-d ignore became has_smart: false, so such a disk is listed but never asked."
-                )
-                settings = {"has_smart": False}
-            elif entry.types and entry.types[-1] not in ("ata", "nvme"):
-                settings["smart_type"] = entry.types[-1]
-            if settings:
-                self._disks.setdefault(re.sub(r"^(/dev/nvme\d+)$", r"\1n1", device), {}).update(settings)
+            section = self._disks.setdefault(entry.block_device, {})
+            kind = entry.types[-1] if entry.types else "ata"
+            if kind not in ("ata", "nvme") and section.setdefault("smart_type", kind) != kind:
+                self._leave(f"reads {device} in a second way, with -d {kind}")
+            section.update(settings)
+
+    def _leave(self, job: str) -> None:
+        self._undone.append(job)
+        self.notes.append(f"Keep smartd if you need this: it {job}.")
 
     def _directives(self, entry: Entry) -> Overrides:
         settings: Overrides = {}
         for flag, value in entry.directives:
-            if not value and (flag == "exec" or (len(flag) == 2 and flag[1] in _TAKE_A_VALUE)):
+            if not value and (flag == "exec" or (len(flag) == 2 and flag[1] in TAKE_A_VALUE)):
                 raise ValueError(f"{'-M exec' if flag == 'exec' else flag} needs a value")
             if not value.isprintable() or len(value) > MAX_LENGTH:
                 raise ValueError(f"the value of {quoted(flag)} is too long, or holds a control character")
@@ -151,28 +130,11 @@ class _Importer:
                 settings["self_tests"] = self._schedule(value)
             elif flag == "-W":
                 settings |= self._temperature(value)
-            elif flag == "-l" and value.startswith("scterc"):
-                self.notes.append(
-                    "-l scterc has no counterpart; `diskguard doctor` gives a udev rule for it."
-                )
-            elif flag in ("-C", "-U") and value.removesuffix("+") not in ("197", "198"):
-                self.notes.append(
-                    "-C and -U have no counterpart: attributes 197 and 198 always count. "
-                    "`diskguard ack` accepts the ones that a disk has."
-                )
-            elif flag in _NO_COUNTERPART:
-                self.notes.append(f"{flag} has no counterpart: {_NO_COUNTERPART[flag]}.")
-            elif flag not in (*_ALWAYS_DONE, "-m", "exec", "-d"):
-                self.notes.append(f"{quoted(flag)} is not a directive of smartd, and is left out.")
-        self._mail += map(self._addresses, entry.values("-m")[-1:])
-        self._scripts += entry.values("exec")[-1:]
+            elif note := _note(flag, value):
+                self.notes.append(note)
+            if (job := _undone(flag, value)) and "ignore" not in entry.values("-d"):
+                self._undone.append(job)
         return settings
-
-    def _addresses(self, value: str) -> tuple[str, ...]:
-        names = [name for name in value.split(",") if name and name != "<nomailer>"]
-        if any(name.startswith("@") for name in names):
-            self.notes.append("-m @PLUGIN has no counterpart: name the script in notify.exec.")
-        return tuple(parse_address(name) for name in names if not name.startswith("@"))
 
     def _temperature(self, value: str) -> Overrides:
         if not re.fullmatch(r"[0-9]{1,3}(,[0-9]{1,3}){0,2}", value):
@@ -187,79 +149,72 @@ class _Importer:
         if pattern not in self._schedules:
             if len(self._schedules) == _MOST_SCHEDULES:
                 raise ValueError(f"there are more than the limit of {_MOST_SCHEDULES} different -s")
-            self._schedules[pattern] = _schedule(pattern, self.notes)
-        return dict(self._schedules[pattern])
+            self._schedules[pattern] = schedule = import_schedule(pattern)
+            self.notes += schedule.notes
+            if schedule.other_tests:
+                self._undone.append("starts conveyance or offline tests (C or O in -s)")
+        return dict(self._schedules[pattern].settings)
 
-    def result(self) -> Imported:
-        notify: Overrides = {}
-        if self._mail:
-            notify["mail"] = tuple(dict.fromkeys(name for names in self._mail for name in names))
-        if self._scripts:
-            notify["exec"] = (self._scripts[0],)
-        if len(set(self._mail)) > 1:
-            self.notes.append("The lines mail different people. Every warning now goes to all of them.")
-        if others := sorted(set(self._scripts) - set(self._scripts[:1])):
-            self.notes.append(f"There is one notify.exec for all disks, so {', '.join(others)} is left out.")
+    def _without_the_scans(self, device: str, own: Overrides) -> Overrides:
+        """A disk's section with DEVICESCAN's -s and -W undone: they go to the top, which it would inherit."""
+        if own.get("has_smart") is False:
+            return own
+        section = dict(own)
+        if "warn_temperature" in self._top:
+            section.setdefault("warn_temperature", None)
+        if scanned := self._top.get("self_tests"):
+            usual = {key: value for key, value in asdict(SelfTestSettings()).items() if key in scanned}
+            if "self_tests" not in own:
+                self.notes.append(f"{device} has a line of its own without -s, so it gets no self-tests.")
+            section["self_tests"] = usual | own.get("self_tests", {"short": 0.0, "long": 0.0})
+        return section
+
+    def result(self, used: list[Entry], mailers: Collection[str]) -> Smartd:
+        notify, notes, undone = import_warnings(used, mailers)
+        self.notes += notes
+        for job in undone:
+            self._leave(job)
+        sections = ((device, self._without_the_scans(device, own)) for device, own in self._disks.items())
+        disks = {device: section for device, section in sections if section}
         if self._schedules:
             self.notes.append(
                 "Disks outside md mirrors are tested only with scope: all, which also lets them sleep."
             )
-        if any(map(KERNEL_NAME.fullmatch, self._disks)):
+        if any(map(KERNEL_NAME.fullmatch, (*disks, *notify.get("exec_disks", ())))):
             self.notes.append(
                 "Names like sda can change at boot; `diskguard config check` gives lasting ones."
             )
-        sections = {name: each for name, each in (("notify", notify), ("disks", self._disks)) if each}
-        return Imported(self._top | sections, list(dict.fromkeys(self.notes)))
+        settings = self._top | {name: each for name, each in (("notify", notify), ("disks", disks)) if each}
+        imported = Imported(settings, list(dict.fromkeys(self.notes)))
+        return Smartd(imported, used, self._behind_controllers, list(dict.fromkeys(self._undone)))
 
 
-def _schedule(pattern: str, notes: list[str]) -> Overrides:
-    """smartd matches its pattern against TYPE/MONTH/DAY/WEEKDAY/HOUR, so this tries every hour of a year."""
-    plain = re.sub(r":[0-9]{3}(-[0-9]{3})?", "", pattern).replace("[:digit:]", "0-9")
-    if len(plain) > 400 or len(re.findall(r"[*+{?]", plain)) > 8 or re.search(r"\)[*+{]|\(\?|\[\[", plain):
-        raise ValueError(f"-s {quoted(pattern)} is too intricate to import; write self_tests by hand")
-    try:
-        matches = re.compile(plain).fullmatch
-    except (re.error, OverflowError) as error:
-        raise ValueError(f"-s {quoted(pattern)} is not a valid pattern ({error})") from None
-    days = [date(2025, 1, 1) + timedelta(number) for number in range(365)]
-    stamps = [f"/{day:%m/%d}/{day.isoweekday()}/" for day in days]
-    starts = {
-        kind: [
-            (n, hour)
-            for n, stamp in enumerate(stamps)
-            for hour in range(24)
-            if matches(f"{kind}{stamp}{hour:02}")
-        ]
-        for kind in "SLCOcnr"
-        if kind in plain or kind in "SL"
-    }
-    if any(starts.get(kind) for kind in "CO"):
-        notes.append("Conveyance and offline tests (C and O in -s) have no counterpart.")
-    if any(starts.get(kind) for kind in "cnr"):
-        notes.append("Selective tests (c, n and r in -s) became long tests, done in parts where needed.")
-    settings: Overrides = {"short": _interval(starts["S"]), "long": _interval(starts["L"])}
-    if any(starts.get(kind) for kind in "cnr") and not starts["L"]:
-        del settings["long"]
-    hours = {hour for kind in "SLcnr" for _, hour in starts.get(kind, ())}
-    if not hours:
-        notes.append(f"-s {quoted(pattern)} starts no short or long test, so self-tests are switched off.")
-    elif window := _window(hours, _HOURS_FOR_A_LONG_TEST if settings.get("long") != 0 else 1):
-        notes.append(
-            "-s became intervals, and hours that begin when its tests did. Weekdays have no counterpart. "
-            "A long test that outlasts the hours goes on in parts."
+def _note(flag: str, value: str) -> str | None:
+    """What to say of a directive that becomes no setting."""
+    if flag == "-l" and value.startswith("scterc"):
+        return "-l scterc has no counterpart; `diskguard doctor` gives a udev rule for it."
+    if flag in ("-C", "-U") and value.removesuffix("+") not in ("197", "198"):
+        return (
+            "-C and -U have no counterpart: attributes 197 and 198 always count. "
+            "`diskguard ack` accepts the ones that a disk has."
         )
-        settings["hours"] = (window,)
-    return settings
+    if flag in _NO_COUNTERPART:
+        return f"{flag} has no counterpart: {_NO_COUNTERPART[flag]}."
+    return None if flag in _ALWAYS_DONE else f"{quoted(flag)} is not a directive of smartd, and is left out."
 
 
-def _interval(starts: list[tuple[int, int]]) -> float:
-    """The usual time between them, in whole days."""
-    days = sorted({day for day, _ in starts})
-    gaps = sorted(later - earlier for earlier, later in pairwise([*days, *(day + 365 for day in days[:1])]))
-    return float(gaps[len(gaps) // 2] * DAY) if gaps else 0.0
-
-
-def _window(hours: set[int], length: int) -> Hours | None:
-    """From the first start until `length` hours after the last, unless that is most of the day."""
-    span, first = min((max((hour - first) % 24 for hour in hours) + length, first) for first in hours)
-    return Hours(first * 3600, (first + span) % 24 * 3600) if span <= 18 else None
+def _undone(flag: str, value: str) -> str | None:
+    """The work that would stop with smartd. A drive keeps -o and -S by itself."""
+    attribute = re.split(r"\D", value)[0]
+    if flag == "-e":
+        return f"changes a setting of the drives at each start (-e {value})"
+    if flag == "-l" and value.startswith("scterc"):
+        return "sets the drives' error recovery time (-l scterc)"
+    warns = (flag in ("-r", "-R") and value.endswith("!")) or (flag in ("-C", "-U") and attribute != "0")
+    if warns and attribute not in _WARNED_OF:
+        return f"warns of attribute {attribute} ({flag} {value})"
+    return (
+        None
+        if flag in (*_ALWAYS_DONE, *_NO_COUNTERPART)
+        else f"is given {quoted(flag)}, which is unknown here"
+    )

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from diskguard.config.loader import read_settings_file
 from diskguard.config.schema import names_disk
-from diskguard.config.smartd import SCAN, Entry, entries
+from diskguard.config.smartd_lines import SCAN, Entry, entries
 from diskguard.doctor.findings import Finding, Unchecked, found
 from diskguard.doctor.machine import Machine, is_enabled
 from diskguard.errors import InputError
 from diskguard.facts.topology import Disk
-from diskguard.linux.paths import etc
+from diskguard.linux.paths import dev, etc
 
 SMARTD_UNITS = ("smartmontools.service", "smartd.service")
 # What DEVICESCAN finds with each -d. It scans for SATA and USB disks under scsi too.
@@ -57,12 +57,22 @@ def covered(listed: list[Entry], disks: list[Disk]) -> Iterator[tuple[Entry, lis
             kinds = [_SCANNED.get(kind.partition(",")[0], ("sata", "usb", "sas")) for kind in entry.types]
             own = [disk for disk in disks if not kinds or any(disk.transport in kind for kind in kinds)]
         else:
-            own = [disk for disk in disks if names_disk(entry.device, disk)]
+            own = [
+                disk
+                for disk in disks
+                if is_named(entry.block_device, disk) and not entry.is_behind_a_controller
+            ]
         disks = [disk for disk in disks if disk not in own]
         if own and "ignore" not in entry.values("-d"):
             yield entry, own
         if entry.device == SCAN:
             return
+
+
+def is_named(name: str, disk: Disk) -> bool:
+    """True if a name in another tool's config leads to this disk, or to a partition of it."""
+    device = (dev() / name.removeprefix("/dev/")).resolve().name
+    return names_disk(name, disk) or device in (disk.name, *disk.partitions)
 
 
 def _judge(entry: Entry, where: str, reload: list[str]) -> Iterator[Finding]:

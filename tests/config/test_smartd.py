@@ -2,10 +2,12 @@ from random import Random
 
 import pytest
 
+from diskguard.config.controllers import Slot, parse_slot
 from diskguard.config.loader import parse_config
 from diskguard.config.sections import to_yaml
-from diskguard.config.smartd import import_smartd
+from diskguard.config.smartd import import_smartd, read_smartd
 from diskguard.errors import InputError
+from diskguard.facts.topology import Disk
 from diskguard.units import DAY, Hours
 from tests.support.tools import diskguard
 
@@ -21,6 +23,14 @@ DEFAULT -a -n standby,q -m root,admin@example.org -M exec /usr/local/bin/tell \\
 DEVICESCAN -d removable -I 194 -o on
 /dev/sdz -a
 """
+ALL_CHECKS = {
+    "Health",
+    "Usage",
+    "SelfTest",
+    "ErrorCount",
+    "CurrentPendingSector",
+    "OfflineUncorrectableSector",
+}
 
 
 def imported(text):
@@ -33,7 +43,11 @@ def test_a_whole_file():
     tests = {"short": DAY, "long": 7 * DAY, "hours": (Hours(2 * 3600, 11 * 3600),)}
     assert settings == {
         "warn_temperature": 50,
-        "notify": {"mail": ("root", "admin@example.org"), "exec": ("/usr/local/bin/tell",)},
+        "notify": {
+            "mail": ("root", "admin@example.org"),
+            "exec": ("/usr/local/bin/tell",),
+            "exec_only": tuple(sorted({*ALL_CHECKS, "Temperature"})),
+        },
         "disks": {
             "/dev/sda": {"warn_temperature": 50, "self_tests": tests, "smart_type": "usbjmicron"},
             "/dev/nvme0n1": {"warn_temperature": 75},
@@ -66,7 +80,8 @@ def test_a_schedule_becomes_intervals(pattern, short, long):
 
 
 def test_no_mailer_means_no_mail():
-    assert imported("DEVICESCAN -m <nomailer> -M exec /x")[0] == {"notify": {"mail": (), "exec": ("/x",)}}
+    notify = imported("DEVICESCAN -H -m <nomailer> -M exec /x")[0]["notify"]
+    assert notify == {"mail": (), "exec": ("/x",), "exec_only": ("Health",)}
 
 
 def test_limits_for_nvme_do_not_reach_the_hard_disks():
@@ -104,6 +119,11 @@ def test_any_text_gives_a_valid_config_or_a_refusal():
         "'",
         ":",
         "@ALL",
+        "@one",
+        "sat,12+megaraid,0",
+        "-H",
+        "-e",
+        "-R",
     ]
     words.remove("(S/../.././02|L/../../6/03)")
     for _ in range(150):
@@ -120,3 +140,112 @@ def test_nothing_is_dropped_without_a_word():
     settings, notes = import_smartd(text, "smartd.conf")
     assert settings == {"disks": {"/dev/sda": {"smart_type": "sat", "warn_temperature": 50}}}
     assert all(any(note.startswith(start) for note in notes) for start in ("-C and -U", "DEVICESCAN's -d"))
+
+
+def test_a_line_above_the_scan_keeps_its_own_limit_and_schedule():
+    text = (
+        "/dev/nvme0 -a\n/dev/sdy -a -s S/../.././..\n/dev/sdz -a -W 0,0,0\n"
+        "DEVICESCAN -a -s (S/../.././04|L/../../7/05) -W 0,40,45\n"
+    )
+    config = parse_config(to_yaml(imported(text)[0]), "imported")
+    nvme, hourly, own, scanned = (config.for_disk(Disk(n, n), ()) for n in ("nvme0n1", "sdy", "sdz", "sda"))
+    assert [each.warn_temperature for each in (nvme, hourly, own, scanned)] == [None, None, None, 45]
+    assert [(each.self_tests.short, each.self_tests.long) for each in (nvme, own)] == [(0, 0), (0, 0)]
+    assert (hourly.self_tests.hours, scanned.self_tests.long) == ((), 7 * DAY)
+
+
+@pytest.mark.parametrize(
+    ("directives", "types"),
+    [
+        ("", ALL_CHECKS),
+        ("-H", {"Health"}),
+        ("-a -C 0 -W 4,45,0", ALL_CHECKS - {"CurrentPendingSector"}),
+        ("-l xerror -l selftest -U 198+", {"ErrorCount", "SelfTest", "OfflineUncorrectableSector"}),
+        ("-f -W 0,0,50", {"Usage", "Temperature"}),
+    ],
+)
+def test_a_script_is_kept_to_the_disk_and_the_faults_of_its_line(directives, types):
+    text = f"/dev/nvme0 {directives} -m root -M exec /halt\nDEVICESCAN -a -m root"
+    notify = parse_config(to_yaml(imported(text)[0]), "imported").notify
+    assert (notify.exec, set(notify.exec_only), notify.exec_disks) == (("/halt",), types, ("/dev/nvme0n1",))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "/dev/sda -a -m root\nDEVICESCAN -H -m root -M exec /halt",
+        "DEVICESCAN -d nvme -H -m root -M exec /halt",
+        "/dev/sda -t -m root -M exec /halt",
+        "/dev/sda -H -m root -M exec /halt\n/dev/sdb -f -m root -M exec /halt",
+    ],
+)
+def test_a_script_that_would_get_more_than_from_smartd_is_not_imported(text):
+    config = read_smartd(text, "smartd.conf")
+    assert "exec" not in config.imported.settings["notify"] and "/halt" in config.undone[0]
+
+
+def test_a_plugin_stays_a_channel_and_does_not_switch_mail_off():
+    notify = parse_config(to_yaml(imported("DEVICESCAN -a -m @tell-me")[0]), "imported").notify
+    assert (notify.exec, notify.mail) == (("/etc/smartmontools/smartd_warning.d/tell-me",), ("root",))
+    assert set(notify.exec_only) == ALL_CHECKS
+
+
+@pytest.mark.parametrize(
+    ("text", "job"),
+    [
+        ("DEVICESCAN -a -e wcache,off", "-e wcache,off"),
+        ("DEVICESCAN -l scterc,70,70", "error recovery"),
+        ("DEVICESCAN -m root,@pager", "plugin @pager"),
+        ("DEVICESCAN -m @ALL", "plugin @ALL"),
+        ("/dev/sda -m root -M exec /a\n/dev/sdb -m root -M exec /b", "second script, /b"),
+        ("/dev/sda -H -m root -M exec /a\n/dev/sdb -H -f -m root -M exec /a", "also runs /a for Usage"),
+        ("DEVICESCAN -s O/../.././01", "offline tests"),
+        ("DEVICESCAN -a -R 199!", "attribute 199"),
+        ("/dev/sda -d usbjmicron,0\n/dev/sda -d usbjmicron,1", "second way"),
+        ("DEVICESCAN -a -Z", "unknown"),
+        ("DEVICESCAN -a -o on -S on -n standby,q -I 194 -R 5! -C 0 -M daily -m root", ""),
+    ],
+)
+def test_work_that_would_end_with_smartd_is_listed(text, job):
+    undone = read_smartd(text, "smartd.conf").undone
+    assert len(undone) == bool(job) and all(job in each for each in undone)
+
+
+@pytest.mark.parametrize(
+    ("kind", "controller", "address", "protocol"),
+    [
+        ("megaraid,4", "megaraid", (4,), "auto"),
+        ("sat,12+megaraid,0", "megaraid", (0,), "sat"),
+        ("sat,auto,16+megaraid,12", "megaraid", (12,), "auto"),
+        ("scsi+cciss,0", "cciss", (0,), "scsi"),
+        ("areca,3/2", "areca", (3, 2), "auto"),
+        ("3ware,1", "3ware", (1,), "auto"),
+        ("hpt,1/2/3", "hpt", (1, 2, 3), "auto"),
+        ("sat+aacraid,0,0,66", "aacraid", (0, 0, 66), "sat"),
+        ("sssraid,0,1", "sssraid", (0, 1), "auto"),
+        ("intelliprop,1+sat", "intelliprop", (1,), "auto"),
+        ("jmb39x-q,2,s40,force+sat,12", "jmb39x", (2,), "auto"),
+    ],
+)
+def test_a_disk_behind_a_controller_is_listed_and_not_imported(kind, controller, address, protocol):
+    config = read_smartd(f"\n/dev/sda -d removable -d {kind} -W 0,0,50 -m root -M exec /halt", "smartd.conf")
+    slot = Slot(controller, address, protocol, kind)
+    assert config.behind_controllers == [("/dev/sda", slot, 2, {"warn_temperature": 50})]
+    assert config.imported.settings == {"notify": {"mail": ("root",)}}
+    assert slot.asking_writes == (controller == "jmb39x")
+
+
+def test_any_device_type_gives_a_slot_or_none_or_a_refusal():
+    assert [parse_slot(kind) for kind in ("sat,12", "usbjmicron,0", "nvme,0x1", "")] == [None] * 4
+    rng, slots = Random(2), 0
+    parts = ["sat", "megaraid,", "areca,", "jms56x", "hpt,", "+", ",", "/", "0", "12", "\u0663", "\n", "auto"]
+    for _ in range(3000):
+        kind = "".join(rng.choices(parts, k=rng.randrange(1, 6)))
+        try:
+            slot = parse_slot(kind)
+        except ValueError as error:
+            assert "names no disk" in str(error)
+        else:
+            slots += bool(slot)
+            assert slot is None or (slot.address and slot.controller in kind)
+    assert slots
