@@ -5,19 +5,25 @@ import stat
 import subprocess
 import time
 from collections.abc import Iterator
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
 from msgspec import Struct
 
+from diskguard import programs
+from diskguard.doctor.firmware import timeout_file
 from diskguard.errors import DiskguardError
-from diskguard.linux import paths
+from diskguard.facts.topology import Disk
+from diskguard.linux import paths, sysfs
 from diskguard.linux.store import Store, replace_file
+from diskguard.linux.topology import discover
 
 VERSION = 1
 SERVICE = "diskguard.service"
 _STARTS = 4  # systemd allows five in ten seconds
 _SETTLING = 0.5
+SYSTEMCTL_TIME_LIMIT = 300.0  # outlasts systemd's own limits for a stop and a start
 
 
 class FileChange(NamedTuple):
@@ -49,14 +55,17 @@ class Record(Struct):
 
     files: dict[str, FileBefore] = {}
     units: dict[str, UnitBefore] = {}
+    timeouts: dict[str, int] = {}  # the kernel's command timeout in seconds, by disk id
 
 
 def systemctl(*arguments: str) -> subprocess.CompletedProcess[str]:
-    """Where there is no systemd, every call fails."""
+    """Runs systemctl. Where there is none, every call fails; one that hangs raises DiskguardError."""
     try:
-        return subprocess.run(["systemctl", *arguments], capture_output=True, text=True, check=False)
-    except OSError as error:
-        return subprocess.CompletedProcess(arguments, 127, "", f"systemctl: {error.strerror}")
+        return programs.run(["systemctl", *arguments], SYSTEMCTL_TIME_LIMIT)
+    except programs.TimedOut as error:  # no answer must not pass for "not running"
+        raise DiskguardError(f"{error}, for `systemctl {' '.join(arguments)}`") from None
+    except programs.ProgramFailed as error:
+        return subprocess.CompletedProcess(arguments, 127, "", str(error))
 
 
 def unit_state(unit: str) -> UnitBefore:
@@ -108,6 +117,11 @@ class Changes:
         self._save()
         _write(path, content, 0o600 if change.secret else mode)
 
+    def set_timeout(self, disk: Disk, seconds: int) -> None:
+        self.record.timeouts.setdefault(disk.id, sysfs.read_number(timeout_file(disk)))
+        self._save()
+        timeout_file(disk).write_text(str(seconds))
+
     def switch_off(self, unit: str) -> None:
         self._remember(unit)
         _must(*off_switch(unit))
@@ -126,9 +140,19 @@ class Changes:
 
     def undo(self) -> Iterator[str]:
         """Says what it does. One failure must not leave the other tools off, and it can be run again."""
-        for name, before in self.record.files.items():
-            yield from _restore(Path(name), before)
         failures = []
+        for name, before in self.record.files.items():
+            try:
+                yield from _restore(Path(name), before)
+            except OSError as error:
+                failures.append(f"{name} cannot be put back: {error.strerror}")
+        for disk in discover().disks if self.record.timeouts else ():
+            if seconds := self.record.timeouts.get(disk.id):
+                try:
+                    timeout_file(disk).write_text(str(seconds))
+                    yield f"The kernel waits {seconds} s for {disk.name} again."
+                except OSError as error:
+                    failures.append(f"the timeout of {disk.name} cannot be put back: {error.strerror}")
         # The service first, so that two tools never stop the same disks.
         for unit, was in sorted(self.record.units.items(), key=lambda item: item[0] != SERVICE):
             try:
@@ -176,12 +200,16 @@ def _start(unit: str) -> bool:
 def _restore(path: Path, before: FileBefore) -> Iterator[str]:
     present = path.read_bytes() if path.exists() else None
     if present is not None and present not in (before.written, before.content):
-        kept = path.with_name(f"{path.name}.before-undo")
+        names = (path.with_name(f"{path.name}.before-undo{f'-{n}' * (n > 1)}") for n in count(1))
+        kept = next(name for name in names if not name.exists() or name.read_bytes() == present)
         _write(kept, present, stat.S_IMODE(path.stat().st_mode))
         yield f"You have edited {path} since; that version is kept as {kept}."
     if before.content is None:
         path.unlink(missing_ok=True)
         yield f"Removed {path}."
-    else:
+    elif (present, present is not None and stat.S_IMODE(path.stat().st_mode)) != (
+        before.content,
+        before.mode,
+    ):
         _write(path, before.content, before.mode)
         yield f"Restored {path}."

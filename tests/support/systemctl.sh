@@ -4,6 +4,11 @@ verb=$1
 for unit; do :; done
 folder=$UNITS/$unit
 [ -d "$folder" ] || exit 4
+# A unit with a script named run has a real process: `run start` and `run stop` see to it.
+if [ -x "$folder/run" ]; then
+    case $verb in stop | restart | try-restart) "$folder/run" stop ;; esac
+    case $verb in start | restart) "$folder/run" start || exit ;; esac
+fi
 case $verb in
 cat) [ ! -e "$folder/masked" ] ;;
 is-failed) false ;;

@@ -2,28 +2,21 @@
 
 import os
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 import click
-from msgspec import to_builtins
 
 from diskguard.cli.options import config_option
 from diskguard.cli.service import setup_dialogue as dialogue
-from diskguard.cli.service.notify import send_test, show_answers
-from diskguard.cli.service.setup_dialogue import Dialogue, say
-from diskguard.config import editing, hd_idle
-from diskguard.config.loader import DEFAULT_PATH, parse_config, read_settings_file
-from diskguard.config.schema import PRESETS, Config, Overrides
-from diskguard.daemon import client
-from diskguard.doctor.machine import Machine
+from diskguard.cli.service.setup_dialogue import TIMER, Dialogue, say
+from diskguard.cli.service.setup_draft import Draft
+from diskguard.cli.service.setup_takeover import Plan, offer_longer_timeout, take_over
+from diskguard.config.schema import PRESETS
+from diskguard.config.values import parse_url
 from diskguard.errors import DiskguardError, InputError
 from diskguard.linux import paths
-from diskguard.linux.topology import discover
-from diskguard.outputs.notify.outbox import reaches_someone
-from diskguard.setup import predecessors, savings
-from diskguard.setup.changes import SERVICE, Changes, FileChange, systemctl, unit_state
-from diskguard.setup.predecessors import Tool
+from diskguard.setup import recovery
+from diskguard.setup.changes import SERVICE, Changes, unit_state
 
 
 @click.command()
@@ -31,8 +24,21 @@ from diskguard.setup.predecessors import Tool
 @click.option("--dry-run", is_flag=True, help="Show the changes, and make none.")
 @click.option("--undo", is_flag=True, help="Put back all that setup has changed.")
 @click.option("--scope", type=click.Choice(["mirrors", "all"]), help="Instead of being asked.")
-@click.option("--preset", type=click.Choice(list(PRESETS)), help="Instead of being asked.")
+@click.option(
+    "--preset", type=click.Choice(list(PRESETS)), help="Learn when to stop each disk, within this budget."
+)
+@click.option("--keep-timer", is_flag=True, help="Keep hd-idle's idle times instead of a preset.")
 @click.option("--mail", metavar="ADDRESS", help="Instead of being asked; off for no mail.")
+@click.option(
+    "--url",
+    "urls",
+    metavar="URL",
+    multiple=True,
+    envvar="DISKGUARD_SETUP_URL",
+    show_envvar=True,
+    help="Send warnings here too. The variable keeps it out of `ps`.",
+)
+@click.option("--test-exec", is_flag=True, help="Let the test warning run notify.exec. --yes does not.")
 @config_option
 def setup(
     yes: bool,
@@ -42,194 +48,69 @@ def setup(
     preset: str | None,
     mail: str | None,
     config_path: Path | None,
+    urls: tuple[str, ...] = (),
+    keep_timer: bool = False,
+    test_exec: bool = False,
 ) -> None:
     """Take over from hd-idle, smartd and mdcheck, and turn control on.
 
-    It shows every change before it makes any, keeps the config's comments, and can be run again. A setting
-    that you wrote in the config wins over an imported one.
+    It shows every change before it makes it, keeps the config's comments, and can be run again. A setting
+    that you wrote in the config wins over an imported one. An old tool is turned off only once the running
+    daemon does its work and has delivered a test warning.
     """
     if not (yes or dry_run or sys.stdin.isatty()):
         raise InputError("there is no terminal to ask at; add --yes, or --dry-run to see what it would do.")
+    if preset and keep_timer:
+        raise InputError("a preset learns when to stop each disk, so --preset does not go with --keep-timer.")
     if not dry_run and os.geteuid() and paths.sys() == Path("/sys"):
         raise DiskguardError("only root can set diskguard up; use sudo.")
     asking = Dialogue(interactive=not yes and sys.stdin.isatty())
     if undo:
         _undo(asking, dry_run)
         return
-    try:
-        addresses = None if mail is None else dialogue.addresses(mail)
-    except ValueError as error:
-        raise InputError(f"--mail: {error}") from None
-    draft = _Draft(config_path, asking)
-    draft.choose(scope, preset, addresses)
+    addresses = _checked_channels(mail, urls)
+    draft = Draft(config_path, asking)
+    draft.choose(scope, TIMER if keep_timer else preset, addresses, urls)
     if asking.interactive and not dry_run:
         draft.offer_trials()
     draft.set({"control": True})
-    tools, files = draft.tools_to_turn_off(), draft.files()
+    tools, files, machine = draft.tools_to_turn_off(), draft.files(), draft.machine
     service = unit_state(SERVICE)
     starts = bool(files) or not (service.active and service.enabled)
-    if not (starts or tools):
-        click.echo("\nThere is nothing to change: diskguard is set up and in control.")
+    if not (starts or tools or test_exec):
+        if recovery.needed(machine):
+            offer_longer_timeout(machine, asking, dry_run)
+        else:
+            click.echo("\nThere is nothing to change: diskguard is set up and in control.")
         return
-    dialogue.show_changes(files, tools, starts)
+    plan = Plan(machine, files, tools, starts, run_script=test_exec or draft.may_test_script())
+    plan.show()
     if dry_run:
+        offer_longer_timeout(machine, asking, dry_run)
         click.echo("This was a dry run, so nothing was changed.")
-    elif asking.agrees("Make these changes?"):
-        _apply(files, tools, starts, draft.config, config_path)
-    else:
+    elif not asking.agrees("Make these changes?"):
         click.echo("Nothing was changed.")
-
-
-class _Draft:
-    """The config as it is going to be."""
-
-    def __init__(self, config_path: Path | None, asking: Dialogue) -> None:
-        self._path, self._asking = config_path or DEFAULT_PATH, asking
-        self._before = self._text = read_settings_file(self._path) if self._path.exists() else ""
-        self._urls: FileChange | None = None
-        config, status = self.config, None
-        with suppress(DiskguardError):
-            status = client.fetch_status()
-        self._statuses = {disk.id: disk for disk in status.snapshot.disks} if status else {}
-        self._topology = discover()
-        self._present = Machine(config, self._topology, self._statuses)
-        dialogue.show_disks(self._topology, self._statuses)
-        say(savings.estimate(status, self._topology, config_path))
-
-    @property
-    def config(self) -> Config:
-        return parse_config(self._text, str(self._path))
-
-    def set(self, settings: Overrides) -> None:
-        self._text = editing.with_settings(self._text, settings, str(self._path))
-
-    def choose(self, scope: str | None, preset: str | None, mail: tuple[str, ...] | None) -> None:
-        written, asking = editing.written_keys(self._before), self._asking
-        imported = dict(predecessors.imports(self._present))
-        timers = imported["hd-idle"].settings if "hd-idle" in imported else {}
-        wide = not self._topology.mirrors or hd_idle.needs_every_disk(timers, self._topology)
-        self.set(
-            {
-                "scope": scope
-                or asking.scope("all" if wide and ("scope",) not in written else self.config.scope)
-            }
-        )
-        if preset or ("cycles_per_day",) not in written:
-            # An upgrade that was already in control keeps the budget that it had.
-            usual = self.config.preset or ("frugal" if self.config.control else "balanced")
-            self.set({"preset": preset or asking.preset(usual)})
-        for name, (settings, notes) in imported.items():
-            click.echo(f"\nFrom {name}:")
-            for note in notes or ["Its settings carry over."]:
-                say(note, "  - ")
-            if settings and asking.agrees(f"Import {name}'s settings?"):
-                defaults = dict(editing.leaves(to_builtins(Config())))
-                for path, value in editing.leaves(settings):
-                    if path not in written and value != defaults.get(path):
-                        self.set(editing.nested(path, value))
-        addresses = asking.mail(self.config.notify.mail) if mail is None else mail
-        if addresses != self.config.notify.mail:
-            self.set({"notify": {"mail": addresses}})
-        if url := asking.url():
-            self._add_url(url)
-
-    def _add_url(self, url: str) -> None:
-        path = Path(self.config.notify.urls_file or paths.etc() / "diskguard.urls")
-        before = read_settings_file(path) if path.exists() else ""
-        if url not in before.split():
-            self._urls = FileChange(path, before, f"{before.rstrip()}\n{url}\n".lstrip(), secret=True)
-        self.set({"notify": {"urls_file": str(path)}})
-
-    def offer_trials(self) -> None:
-        from diskguard.cli.maintenance.qualify import try_disk
-        from diskguard.cli.text.qualify import settings_for, verdict
-
-        config = self.config
-        disks = [
-            d
-            for d in Machine(config, self._topology, None).sleepers
-            if d.identified and d.transport != "other"
-        ]
-        if not disks:
-            return
-        click.echo()
-        say("`diskguard qualify` proves that a disk really sleeps, in a few minutes and up to 3 spin-ups.")
-        if not self._asking.agrees("Qualify some disks now?", default=False):
-            return
-        for disk in disks:
-            if self._asking.agrees(f"Qualify {disk.name}?"):
-                try:
-                    found = try_disk(disk, self._topology, config)
-                except DiskguardError as error:
-                    say(f"Not now: {error}")
-                else:
-                    say(verdict(disk, found))
-                    self.set({"disks": {disk.id: settings_for(disk, found)}})
-
-    def tools_to_turn_off(self) -> list[Tool]:
-        chosen = []
-        click.echo()
-        for tool in predecessors.at_work(Machine(self.config, self._topology, self._statuses)):
-            if tool.kept_because:
-                say(f"Keeping {tool.name}: {tool.kept_because}.")
-            elif self._asking.agrees(f"diskguard will do all that {tool.name} does. Turn {tool.name} off?"):
-                chosen.append(tool)
-        return chosen
-
-    def files(self) -> list[FileChange]:
-        config = FileChange(self._path, self._before, self._text)
-        return [change for change in (self._urls, config) if change and change.before != change.after]
-
-
-def _apply(
-    files: list[FileChange], tools: list[Tool], starts: bool, config: Config, path: Path | None
-) -> None:
-    """An old tool goes only once diskguard runs, and smartd only once a warning has got through."""
-    if systemctl("cat", SERVICE).returncode:
-        raise DiskguardError(
-            f"{SERVICE} is not installed, so nothing was changed. Install the package first."
-        )
-    changes, delivered = Changes(), False
-    for change in files:
-        changes.write(change)
-    if starts:
-        changes.start_service()
-    _require_control()
-    if reaches_someone(config.notify):
-        click.echo("Sending a test warning:")
-        answers = send_test(path)
-        show_answers(answers)
-        delivered = all(answer.ok for answer in answers)
-    else:
-        say("Warnings go nowhere. Run setup again once there is a sendmail, or with a URL to send to.")
-    for tool in tools:
-        if tool.name == "smartd" and not delivered:
-            say("Keeping smartd, since the test did not get through. Mend that, and run setup again.")
-            continue
-        for change in tool.files:
-            changes.write(change)
-        for unit in tool.units:
-            changes.switch_off(unit)
-        click.echo(f"Turned {tool.name} off.")
-    click.echo()
-    say("diskguard is in control. Check with `sudo diskguard doctor` and `diskguard status`.")
-    say("`sudo diskguard setup --undo` puts everything back.")
-    if reaches_someone(config.notify) and not delivered:
+    elif not take_over(plan, asking):
         sys.exit(1)
 
 
-def _require_control() -> None:
-    with suppress(client.DaemonNotRunning):  # systemd has already said that it runs
-        if client.fetch_status().dry_run:
-            raise DiskguardError(
-                "the service still makes a dry run, so the other tools stay on. If `systemctl cat diskguard` "
-                "shows that it reads another config, run setup with that one; otherwise restart it first."
-            )
+def _checked_channels(mail: str | None, urls: tuple[str, ...]) -> tuple[str, ...] | None:
+    """The addresses that --mail gives. Raises InputError if one of them, or a URL, is malformed."""
+    try:
+        for url in urls:
+            parse_url(url)
+    except ValueError as error:
+        raise InputError(f"--url: {error}") from None
+    try:
+        return None if mail is None else dialogue.addresses(mail)
+    except ValueError as error:
+        raise InputError(f"--mail: {error}") from None
 
 
 def _undo(asking: Dialogue, dry_run: bool) -> None:
     changes = Changes()
     changed = [*changes.record.files, *changes.record.units]
+    changed += ["the disks' timeouts"] if changes.record.timeouts else []
     if not changed:
         click.echo("Setup has changed nothing, so there is nothing to undo.")
         return

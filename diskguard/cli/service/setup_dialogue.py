@@ -1,7 +1,7 @@
 """What `diskguard setup` shows and asks."""
 
 import difflib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import click
@@ -21,6 +21,7 @@ _SCOPES = {
     "mirrors": "the disks of md RAID-1 mirrors; the others are only watched",
     "all": "every disk: lone ones, other RAID levels, LVM, btrfs and ZFS too",
 }
+TIMER = "timer"  # the answer that keeps hd-idle's timers in place of a preset
 
 
 def say(text: str, first: str = "") -> None:
@@ -44,16 +45,21 @@ def show_changes(files: Sequence[FileChange], tools: Sequence[Tool], starts_serv
     """Prints each file's diff and each systemctl command, with the secrets in URLs hidden."""
     click.echo("\nThese are the changes:\n")
     for change in (*files, *(change for tool in tools for change in tool.files)):
-        click.echo(f"  {change.path}{' (only root can read it)' * change.secret}")
-        lines = list(difflib.unified_diff(change.before.splitlines(), change.after.splitlines(), n=0))[2:]
-        for line in lines:
-            if not line.startswith("@@"):
-                click.echo(f"    {line[0]} {printable(hide_urls(line[1:]))}")
+        show_diff(change)
     if starts_service:
         click.echo("  systemctl enable diskguard; systemctl restart diskguard")
     for unit in (unit for tool in tools for unit in tool.units):
         click.echo(f"  systemctl {' '.join(off_switch(unit))}")
     click.echo()
+
+
+def show_diff(change: FileChange) -> None:
+    """Prints the lines of a file that change."""
+    click.echo(f"  {change.path}{' (only root can read it)' * change.secret}")
+    lines = list(difflib.unified_diff(change.before.splitlines(), change.after.splitlines(), n=0))[2:]
+    for line in lines:
+        if not line.startswith("@@"):
+            click.echo(f"    {line[0]} {printable(hide_urls(line[1:]))}")
 
 
 class Dialogue:
@@ -68,16 +74,24 @@ class Dialogue:
     def scope(self, default: str) -> str:
         return self._choose("Which disks may diskguard stop, test and scrub?", _SCOPES, default)
 
-    def preset(self, default: str) -> str:
+    def preset(self, default: str, with_timer: bool = False, figures: Mapping[str, str] | None = None) -> str:
+        """A preset's name, or TIMER. `figures` says what each would have done here."""
+        question = "How do you trade saving against waits for a disk to spin up?"
         choices: dict[str, str] = {name: preset.summary for name, preset in PRESETS.items()}
-        return self._choose("How do you trade saving against waits for a disk to spin up?", choices, default)
+        if with_timer:
+            question = "With a preset, diskguard learns when to stop each disk. Or keep hd-idle's timer?"
+            choices[TIMER] = "hd-idle's fixed idle times, with nothing learned"
+        for name, outcome in (figures or {}).items():
+            choices[name] += f" ({outcome})"
+        if with_timer and not self.interactive:
+            _show_choices(question, choices)
+            say(f"Taking {default}; --preset or --keep-timer chooses.")
+        return self._choose(question, choices, default)
 
     def _choose(self, question: str, choices: dict[str, str], default: str) -> str:
         if not self.interactive:
             return default
-        click.echo(f"\n{question}")
-        for name, meaning in choices.items():
-            say(meaning, f"  {name:<12}")
+        _show_choices(question, choices)
         chosen: str = click.prompt(
             "Your choice", default, type=click.Choice(list(choices)), show_choices=False
         )
@@ -103,6 +117,12 @@ class Dialogue:
             question, "", show_default=False, value_proc=_checked(lambda t: t and parse_url(t))
         )
         return chosen
+
+
+def _show_choices(question: str, choices: dict[str, str]) -> None:
+    click.echo(f"\n{question}")
+    for name, meaning in choices.items():
+        say(meaning, f"  {name:<12}")
 
 
 def addresses(text: str) -> tuple[str, ...]:
