@@ -4,7 +4,16 @@ from diskguard.facts.activity import Interval
 from diskguard.facts.reasons import Why
 from diskguard.facts.topology import Topology
 from diskguard.linux.host import LinuxHost
-from diskguard.policy.actions import Action, Kind, Observation, Outcome, Report, Result
+from diskguard.policy.actions import (
+    Action,
+    CheckReport,
+    DiskErrors,
+    Kind,
+    Observation,
+    Outcome,
+    Report,
+    Result,
+)
 from diskguard.policy.scope import teams
 from diskguard.policy.watching import SURELY_SPINNING
 from diskguard.simulation.machine import SimulatedHost
@@ -34,9 +43,13 @@ class DryRunHost:
             if disk.name in seen.activity:
                 self._used_at[disk.id] = seen.time
         observation = simulated.observe(interval._replace(activity=seen.activity))
-        # The kernel's errors are left out, since no wake-up of ours can have caused them.
-        answers = [self._as_simulated(report) for report in seen.reports if isinstance(report, Outcome)]
-        return observation._replace(reports=[*observation.reports, *answers])
+        # No wake-up of ours can have caused an error, but all the rest of the kernel's evidence holds.
+        real = (report for report in seen.reports if not isinstance(report, DiskErrors))
+        reports = [
+            r._replace(simulated=True) if isinstance(r, CheckReport) else r for r in observation.reports
+        ]
+        reports += [self._as_simulated(report) if isinstance(report, Outcome) else report for report in real]
+        return observation._replace(reports=reports)
 
     def perform(self, action: Action) -> None:
         if action.kind is Kind.READ_SMART and not self._may_read(action):

@@ -16,11 +16,12 @@ from diskguard.linux import sampler, volumes
 from diskguard.linux.changes.jobs import MdJobs
 from diskguard.linux.changes.journal import Journal
 from diskguard.linux.drive.jobs import DiskJob
-from diskguard.linux.sampler import KernelLog, could_be_ours
+from diskguard.linux.evidence.gatherer import Gatherer
+from diskguard.linux.sampler import could_be_ours
 from diskguard.linux.volumes import md
 from diskguard.linux.watcher import TopologyWatcher
 from diskguard.linux.workers import Workers
-from diskguard.policy.actions import Action, DiskErrors, Kind, Observation, Outcome, Report, Result
+from diskguard.policy.actions import Action, Kind, Observation, Outcome, Report, Result
 from diskguard.policy.scope import teams
 
 # Each SMART read starts a Python child of some 50 MB.
@@ -34,7 +35,6 @@ class LinuxHost:
         """`counters` is kept current by whoever samples the intervals."""
         self.config = config
         self.workers = Workers()
-        self.kernel_log_error: str | None = None
         self._counters = counters
         self._watcher = TopologyWatcher(journal)
         self._reports: SimpleQueue[Report] = SimpleQueue()
@@ -44,13 +44,8 @@ class LinuxHost:
         self._answered: list[str] = []
         self._waiting_reads: deque[Action] = deque()
         self._closing = False
-        self._kernel_log = None
-        try:
-            self._kernel_log = KernelLog()
-        except OSError as error:
-            self.kernel_log_error = (
-                f"cannot read the kernel log ({error.strerror}), so errors after a wake-up go unseen"
-            )
+        self._evidence = Gatherer(counters)
+        self.kernel_log_error = self._evidence.log_error
         self._watcher.poll()
 
     @property
@@ -60,17 +55,16 @@ class LinuxHost:
     def observe(self, interval: Interval) -> Observation:
         activity = self._without_own_commands(interval.activity) if self._commanded else interval.activity
         self._md.poll(self.topology, md.mdstat)
+        ours = self._own_checks()  # before the reports, so that a check is ours until its last is in
         reports = self._collect()
-        known_disks = self.topology.disks  # one that fails as it wakes may be gone in a moment
         # After the reports, so that the arrays are seen as those left them.
         if self._watcher.poll():
             self._md.forget_cleared_flags(self.topology)
-        if self._kernel_log and (errors := self._kernel_log.new_errors()):
-            reports += [DiskErrors(disk.id, errors[disk.name]) for disk in known_disks if disk.name in errors]
+        elapsed = interval.end - interval.start
+        reports += self._evidence.gather(self.topology, elapsed, bool(activity), ours)
         for _ in range(min(len(self._waiting_reads), _SMART_READS_PER_POLL)):
             self._start(self._waiting_reads.popleft())
         offset = time.localtime(interval.end).tm_gmtoff
-        elapsed = interval.end - interval.start
         return Observation(interval.end, elapsed, activity, self.topology, reports, interval.missing, offset)
 
     def perform(self, action: Action) -> None:
@@ -106,8 +100,12 @@ class LinuxHost:
         return self._collect()
 
     def close(self) -> None:
-        if self._kernel_log:
-            self._kernel_log.close()
+        self._evidence.close()
+
+    def _own_checks(self) -> set[str]:
+        """The UUIDs of the arrays on which a check of ours may be beginning, running or ending."""
+        checking = set(self._md.checks)
+        return checking.union(a.uuid for a in self.topology.arrays if self.workers.busy(a.name))
 
     def _collect(self) -> list[Report]:
         reports = []

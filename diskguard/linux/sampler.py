@@ -1,9 +1,7 @@
-"""The kernel's account of the disks' I/O: its counts in /proc/diskstats, and its failures in the log."""
+"""The kernel's account of the disks' I/O, from /proc/diskstats."""
 
-import os
 import re
 import time
-from collections import Counter
 from collections.abc import Mapping
 
 from diskguard.facts.activity import Activity, Interval
@@ -11,10 +9,9 @@ from diskguard.facts.diskstats import DiskstatsDiffer
 from diskguard.facts.topology import Disk, Topology
 from diskguard.linux import paths, sysfs
 from diskguard.linux.drive.power import WAKING_READ
+from diskguard.linux.evidence.log import KernelLog as KernelLog
 
 _SUSPEND_SECONDS = 2.0
-_FAILED_REQUEST = re.compile(rb"^[0-7],[^;]*;.*error, dev ([^ ,]+), sector", re.MULTILINE)
-_MOST_READS = 500
 
 
 def read_lines(path: str | None = None) -> list[str]:
@@ -72,32 +69,3 @@ def could_be_ours(
                 if not spared:
                     return False
     return True
-
-
-class KernelLog:
-    """Follows /dev/kmsg for failed block requests, from the moment it is opened, and never blocks.
-
-    sysfs has an ioerr_cnt, but it also counts every harmless power check by any program.
-    """
-
-    def __init__(self) -> None:
-        self._descriptor = os.open(paths.dev() / "kmsg", os.O_RDONLY | os.O_NONBLOCK)
-        os.lseek(self._descriptor, 0, os.SEEK_END)
-
-    def new_errors(self) -> Counter[str]:
-        """By kernel name."""
-        errors: Counter[str] = Counter()
-        for _ in range(_MOST_READS):
-            try:
-                record = os.read(self._descriptor, 8192)
-            except BrokenPipeError:  # unread records were overwritten
-                continue
-            except BlockingIOError:
-                break
-            if not record:
-                break
-            errors.update(name.decode(errors="replace") for name in _FAILED_REQUEST.findall(record))
-        return errors
-
-    def close(self) -> None:
-        os.close(self._descriptor)

@@ -142,10 +142,10 @@ def _one_disk(past: _Past, wanted: list[Series]) -> str:
     label, series = past.label, wanted[-1]
     records = past.series[series][-_NEWEST_SHOWN if len(wanted) > 1 else 0 :]
     rows: list[tuple[str, ...]] = [
-        ("UTC", "HEALTH", "TEMP", "ASLEEP", "CYCLES", "KWH", "REALLOC", "PENDING", "CRC")
+        ("UTC", "HEALTH", "TEMP", "ASLEEP", "CYCLES", "KWH", "REALLOC", "PENDING", "CRC", "MEDIUM")
     ]
     for each in records:
-        counts = (each.reallocated_sectors, each.pending_sectors, each.crc_errors)
+        counts = (each.reallocated_sectors, each.pending_sectors, each.crc_errors, each.medium_errors)
         rows.append(
             (
                 _when(each.time, "%Y-%m-%d %H:00" if series == "hourly" else "%Y-%m-%d"),

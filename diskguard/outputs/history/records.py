@@ -10,6 +10,7 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import astuple, replace
 
+from diskguard.facts.evidence import Failure
 from diskguard.facts.health import Verdict
 from diskguard.facts.smart import DEFECT_ATTRIBUTES, SmartReading
 from diskguard.outputs.history.chains import MOST_DISKS, Chains
@@ -25,6 +26,7 @@ MAX_ID_BYTES = 512
 _RESERVE = 256  # the last free pages are for disks that have few
 _FEW_PAGES = 16
 _GRAVITY = (None, Verdict.OK, Verdict.UNKNOWN, Verdict.WATCH, Verdict.FAILING)
+_LOGGED = frozenset(map(str, Failure))
 
 
 class Record(Struct, frozen=True, gc=False):
@@ -54,6 +56,12 @@ class Record(Struct, frozen=True, gc=False):
     percentage_used: int | None = None
     spare: int | None = None
     helium: int | None = None
+    # What the kernel had logged by then, over the disk's life. They are None if it has logged nothing.
+    medium_errors: int | None = None
+    io_timeouts: int | None = None
+    link_resets: int | None = None
+    io_errors: int | None = None
+    data_lost: int | None = None
 
     def plus(self, later: "Record") -> "Record":
         """Both as one, under this one's time."""
@@ -101,9 +109,12 @@ def record_of(disk: DiskStatus, since: float, before: Sequence[int]) -> Record:
     """What has happened since a moment at which the disk had those totals."""
     sums = {name: max(0, now - then) for name, now, then in zip(_SUMS, totals(disk), before, strict=True)}
     record, smart = replace(Record(int(since)), **sums), disk.smart
+    logged = {each.code: each.count for each in disk.symptoms if each.code in _LOGGED}
     if smart is None or smart.time < since:
-        return replace(record, health=disk.health if smart or disk.unreadable else None)
-    return replace(record, health=disk.health, **smart_values(smart))
+        return replace(
+            record, health=disk.health if smart or disk.unreadable or disk.symptoms else None, **logged
+        )
+    return replace(record, health=disk.health, **(smart_values(smart) | logged))
 
 
 def smart_values(smart: SmartReading) -> dict[str, int | None]:

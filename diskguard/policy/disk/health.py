@@ -4,10 +4,13 @@ from msgspec.structs import replace
 
 from diskguard.config.schema import DiskSettings
 from diskguard.facts.catalogue import entry_for
+from diskguard.facts.evidence import Failure
 from diskguard.facts.health import Symptom, Verdict, symptoms
 from diskguard.facts.smart import SmartReading
 from diskguard.facts.topology import Disk
 from diskguard.policy.disk.power import NEVER
+from diskguard.policy.evidence.record import CORRECTED, KernelRecord
+from diskguard.policy.evidence.speed import Speed
 from diskguard.policy.memory import DiskMemory
 from diskguard.units import DAY
 
@@ -15,10 +18,15 @@ SELF_TEST_RECHECK = 300.0
 SMART_RETRY = 60.0
 # A disk that was never read is woken for its first reading after this long.
 FIRST_READING = 3600.0
+_UNCORRECTABLE = 187
+
+
+def _gravity(symptom: Symptom) -> int:
+    return ("failing", "watch", "note").index(symptom.severity)
 
 
 class Health:
-    """The last SMART reading, what it means, and what became of the last attempt at one."""
+    """The last SMART reading and the kernel's evidence, what they mean, and how the last read went."""
 
     def __init__(self, memory: DiskMemory, clock: float) -> None:
         self._memory = memory  # its smart and accepted
@@ -34,6 +42,8 @@ class Health:
         self.tried_at = NEVER
         self.error: str | None = None
         self.symptoms: tuple[Symptom, ...] = ()
+        self.record = KernelRecord(memory.kernel)
+        self.speed = Speed()
 
     def configure(self, disk: Disk, settings: DiskSettings) -> None:
         """Derive all that follows from the settings and the last reading."""
@@ -49,7 +59,8 @@ class Health:
         if not self.expected:
             self.error, self._failures = None, 0
         found = symptoms(self.reading, settings.warn_temperature) if self.reading else ()
-        self.symptoms = tuple(replace(s, severity="watch") if self._has_risen(s) else s for s in found)
+        own = (replace(s, severity="watch") if self._has_risen(s) else s for s in found)
+        self.symptoms = tuple(sorted((*own, *self.record.symptoms(disk.name)), key=_gravity))
 
     def _has_risen(self, symptom: Symptom) -> bool:
         accepted = self._memory.accepted
@@ -65,38 +76,55 @@ class Health:
 
     @property
     def failing(self) -> bool:
+        return self._smart_fails or self.record.failing
+
+    @property
+    def _smart_fails(self) -> bool:
         return self.reading is not None and self.reading.failing
+
+    @property
+    def defects(self) -> dict[int, int]:
+        """SMART's counts by attribute. A medium error is an uncorrectable one, whether or not it says so."""
+        defects = dict(self.reading.defects) if self.reading else {}
+        if unreadable := self.record.counts.get(Failure.MEDIUM, 0) + self.record.counts.get(CORRECTED, 0):
+            defects[_UNCORRECTABLE] = max(unreadable, defects.get(_UNCORRECTABLE, 0))
+        return defects
 
     @property
     def unknown(self) -> bool:
         """It should have SMART, but gives no verdict. One failed read after a good one is not yet that."""
         if self.reading is None:
             return self._failures > 0
-        return self._failures > 1 or (self.reading.passed is None and not self.failing)
+        return self._failures > 1 or (self.reading.passed is None and not self._smart_fails)
 
     @property
     def verdict(self) -> Verdict:
         if self.failing:
             return Verdict.FAILING
-        if self.reading is None or self.error or self.unknown:
+        if self.error or self.unknown:
             return Verdict.UNKNOWN
-        return Verdict.WATCH if any(each.severity == "watch" for each in self.symptoms) else Verdict.OK
+        if any(each.severity == "watch" for each in self.symptoms):
+            return Verdict.WATCH
+        return Verdict.UNKNOWN if self.reading is None else Verdict.OK
 
     @property
     def news(self) -> tuple[Symptom, ...]:
         """The symptoms that call for a warning."""
-        accepted = self._memory.accepted or {}
+        accepted = {**(self._memory.accepted or {}), **self.record.accepted}
         return tuple(s for s in self.symptoms if s.severity != "note" and s.count > accepted.get(s.code, 0))
 
     def acknowledge(self) -> list[Symptom]:
         """The operator knows of today's symptoms, so only a rise is news. Returns those that were."""
         known = [each for each in self.news if entry_for(each.code).acceptable]
-        self._memory.accepted = (self._memory.accepted or {}) | {each.code: each.count for each in known}
+        self.record.accept(known)
+        if of_smart := {each.code: each.count for each in known if each.code not in self.record.accepted}:
+            self._memory.accepted = (self._memory.accepted or {}) | of_smart
         return known
 
     def forget(self) -> None:
         """What is remembered under this name may be of another disk."""
         self._memory.smart = self._memory.accepted = None
+        self.record.forget()
 
     def read(self, reading: SmartReading, clock: float) -> None:
         accepted, settings = self._memory.accepted, self._settings
@@ -136,6 +164,10 @@ class Health:
     def ask_by(self, clock: float) -> None:
         """For planned work, which unlike watching may wake the disk that holds the tools."""
         self.due_at, self.needed = min(self.due_at, clock), True
+
+    def ask_soon(self, clock: float) -> None:
+        """Brings the next routine reading forward, which wakes nothing."""
+        self.due_at = min(self.due_at, clock)
 
     def is_overdue(self, time: float, clock: float) -> bool:
         """Whether a reading is worth waking the disk for."""

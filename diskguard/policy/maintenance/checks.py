@@ -2,13 +2,14 @@
 
 from diskguard.aliases import formerly
 from diskguard.facts.activity import from_fields
+from diskguard.facts.evidence import ForeignCheck
 from diskguard.facts.reasons import Why
 from diskguard.policy import gate as guards
 from diskguard.policy.actions import Action, CheckReport, CheckState, Kind, Notice, Observation
 from diskguard.policy.arrays import ArrayState
 from diskguard.policy.gate import Gate
 from diskguard.policy.group import Group
-from diskguard.policy.maintenance.scrub.conditions import Conditions, Step, Wish
+from diskguard.policy.maintenance.scrub.conditions import Conditions, Finding, Step, Wish
 
 
 def scrub(group: Group, gate: Gate, observation: Observation, sleep_wanted: bool = False) -> bool:
@@ -34,9 +35,7 @@ def holds_disks(group: Group) -> bool:
 def note(group: Group, state: ArrayState, report: CheckReport, notices: list[Notice]) -> None:
     """Takes in md's report on a check: announces mismatches, and ends the array's turn once it is over."""
     array = {"array": state.array.name, "uuid": state.array.uuid}
-    for finding in state.scrubber.note(report, group.time):
-        found = {"start_sector": finding.start, "end_sector": finding.end, "sectors": finding.mismatches}
-        notices.append(Notice("mismatch", {**array, **found}))
+    notices += (_mismatch(state, finding) for finding in state.scrubber.note(report, group.time))
     if report.state is CheckState.RUNNING:
         return
     state.check_ended(report.state, group.clock)
@@ -46,6 +45,17 @@ def note(group: Group, state: ArrayState, report: CheckReport, notices: list[Not
     group.end_turn(state)
     checked = {"start_sector": report.start, "end_sector": report.position, "mismatches": report.mismatches}
     notices.append(Notice("check_ended", {**array, "how": report.state.value, **checked}))
+
+
+def note_foreign(state: ArrayState, report: ForeignCheck, time: float) -> list[Notice]:
+    """Takes in how another tool's check stands, and announces its mismatches."""
+    found = state.scrubber.note_foreign(report, state.array.sectors, time)
+    return [_mismatch(state, finding) for finding in found]
+
+
+def _mismatch(state: ArrayState, finding: Finding) -> Notice:
+    found = {"start_sector": finding.start, "end_sector": finding.end, "sectors": finding.mismatches}
+    return Notice("mismatch", {"array": state.array.name, "uuid": state.array.uuid, **found})
 
 
 def _blocked(group: Group, state: ArrayState) -> Why | None:

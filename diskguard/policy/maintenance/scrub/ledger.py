@@ -78,7 +78,8 @@ class Slice:
                 before = (run for old in record.skipped for run in coverage.without(*old, compared))
                 record.skipped = merged([*before, *coverage.without(start, end, compared)])
             for first, after in compared:
-                findings.supersede(record.sightings, first, after, record.slices)
+                if not report.simulated:
+                    findings.supersede(record.sightings, first, after, record.slices)
                 record.checked_sectors += after - first
             detours.advance_revisits(record, start, end, max_age, now)
             detours.clear_dead_ends(record, start, end)

@@ -82,6 +82,7 @@ class ScrubRecord(Struct, kw_only=True):
     mismatches_found: int = 0
     # Bad blocks that md passes over. They are in `extents`, or the scrub would never get past them.
     skipped: list[tuple[int, int]] = []
+    foreign_checks: int = 0
 
     @property
     def findings(self) -> tuple[Finding, ...]:

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from random import Random
 
 from diskguard.config.schema import ScrubSettings
+from diskguard.facts.evidence import ForeignCheck
 from diskguard.facts.reasons import Why
 from diskguard.policy.actions import CheckReport, CheckState
-from diskguard.policy.maintenance.scrub import agenda, detours, ledger
+from diskguard.policy.maintenance.scrub import agenda, detours, foreign, ledger
 from diskguard.policy.maintenance.scrub.agenda import NOTHING, Need
 from diskguard.policy.maintenance.scrub.conditions import Conditions, Finding, ScrubStatus, Step, Wish
 from diskguard.policy.maintenance.scrub.lulls import SLOT, Lulls
@@ -50,6 +51,7 @@ class Scrubber:
         self._hot = self._long_run = False
         self._obstacle: Why | None = None
         self._slice: ledger.Slice | None = None
+        self._foreign: foreign.ForeignSlice | None = None
         self._wished_at: float | None = None
         self._shared = False  # the slice runs beside users, and does not yield to them
         self._ran = self._waited = 0.0
@@ -89,6 +91,14 @@ class Scrubber:
                 self._pacer.end_quiet(self._ran, self._reason == Why.SCRUB_YIELDING)
             self._slice, self._planned_with, self._waited = None, None, 0.0
         return news
+
+    def note_foreign(self, report: ForeignCheck, sectors: int, now: float) -> list[Finding]:
+        """Takes in another tool's check of an array of this size, and returns the findings that are news."""
+        if foreign.is_known(self.record, report):
+            return []
+        run = self._foreign or foreign.ForeignSlice(self.record, report.start)
+        self._foreign = run if report.running else None
+        return run.enter(report, sectors, now)
 
     def _count_aborts(self, report: CheckReport, now: float) -> None:
         if report.state is not CheckState.LOST or report.position > report.start:
