@@ -22,7 +22,7 @@ from diskguard.linux.volumes import md
 from diskguard.linux.watcher import TopologyWatcher
 from diskguard.linux.workers import Workers
 from diskguard.policy.actions import Action, Kind, Observation, Outcome, Report, Result
-from diskguard.policy.scope import teams
+from diskguard.policy.scope import heeded_volumes, teams
 
 # Each SMART read starts a Python child of some 50 MB.
 _SMART_READS_PER_POLL = 4
@@ -58,7 +58,7 @@ class LinuxHost:
         ours = self._own_checks()  # before the reports, so that a check is ours until its last is in
         reports = self._collect()
         # After the reports, so that the arrays are seen as those left them.
-        if self._watcher.poll():
+        if self._watcher.poll(activity):
             self._md.forget_cleared_flags(self.topology)
         elapsed = interval.end - interval.start
         reports += self._evidence.gather(self.topology, elapsed, bool(activity), ours)
@@ -174,6 +174,6 @@ class LinuxHost:
             load = activity.get(array.name)
             if load and disk.id in array.disk_ids and (load.writes or team.together):
                 return Why.IN_USE
-        if self.config.scope == "all" and any(map(volumes.objection, team.volumes)):
+        if any(map(volumes.objection, heeded_volumes(self.config.scope, team.volumes))):
             return Why.CHANGED
         return None
