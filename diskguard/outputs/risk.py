@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from diskguard.config.schema import Config, DiskSettings
 from diskguard.facts.topology import Array
 from diskguard.models.data_loss import REPLACEMENT, Mirror
+from diskguard.models.failure import SOLID_STATE_RATE
 from diskguard.policy.snapshot import ArrayStatus, DiskStatus
 from diskguard.units import DAY
 
@@ -16,6 +17,8 @@ UNKNOWN_SCRUB_AGE = 30.0 * DAY
 
 def failure_rate(disk: DiskStatus) -> float:
     """Per year: from its age and SMART values where those are known."""
+    if not disk.rotational:
+        return SOLID_STATE_RATE
     chance = disk.yearly_failure_probability
     return -math.log1p(-min(chance, 0.999)) if chance else disk.failure_rate
 
