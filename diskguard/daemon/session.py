@@ -55,8 +55,8 @@ class Session:
         self.real = LinuxHost(config, self._journal, counters)
         self._host: Host = self.real if config.control else DryRunHost(self.real)
         self.controller = Controller(config, table, recovered.state.memory, Random())
+        problems.follow("command", self.real.kernel_log_error, "kernel log")
         if config.control:
-            problems.follow("command", self.real.kernel_log_error, "kernel log")
             self.controller.gate.note_saved(recovered.saved_tokens)
             for disk in self.real.topology.disks:
                 left = recovered.state.stopped.get(disk.id)

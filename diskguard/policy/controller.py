@@ -7,6 +7,7 @@ from random import Random
 from diskguard.aliases import departed_names
 from diskguard.config.schema import ArraySettings, Config
 from diskguard.facts.activity import Power
+from diskguard.facts.evidence import DiskEvidence, FilesystemFault, FilesystemFaults, ForeignCheck
 from diskguard.facts.health import Symptom
 from diskguard.facts.smart import SelfTestKind
 from diskguard.facts.topology import Array, Disk, Topology
@@ -27,6 +28,7 @@ from diskguard.policy.arrays import ArrayState
 from diskguard.policy.describe import describe
 from diskguard.policy.disk.orders import Order
 from diskguard.policy.disk.state import DiskState
+from diskguard.policy.evidence import intake
 from diskguard.policy.gate import Gate
 from diskguard.policy.group import Group
 from diskguard.policy.holds import Holds
@@ -61,6 +63,7 @@ class Controller:
         self.groups: list[Group] = []
         self.disks: dict[str, DiskState] = {}  # by id
         self.arrays: dict[str, ArrayState] = {}  # by UUID
+        self.filesystem_faults: tuple[FilesystemFault, ...] = ()
         self.notices: list[Notice] = []  # of the last step
         self.clock = 0.0
         self.time = 0.0
@@ -226,6 +229,13 @@ class Controller:
             self._take_outcome(report)
         elif isinstance(report, CheckReport) and (state := self.arrays.get(report.array)):
             checks.note(self._group_of_array[report.array], state, report, self.notices)
+        elif isinstance(report, DiskEvidence):
+            for group in intake.take(report, self.disks, self.groups, self.time):
+                self._refresh(group)
+        elif isinstance(report, ForeignCheck) and (state := self.arrays.get(report.array)):
+            self.notices += checks.note_foreign(state, report, self.time)
+        elif isinstance(report, FilesystemFaults):
+            self.filesystem_faults, self._review_at = report.faults, 0.0
 
     def _take_outcome(self, outcome: Outcome) -> None:
         action = outcome.action

@@ -83,6 +83,7 @@ def describe(controller: "Controller") -> Snapshot:
             )
             for hold in controller.holds.by_token.values()
         ),
+        filesystem_faults=controller.filesystem_faults,
     )
 
 
@@ -274,6 +275,7 @@ def _disk(group: Group, state: DiskState, gate: Gate) -> DiskStatus:
         mounts=tuple(dict.fromkeys(mount for volume in volumes for mount in volume.mounts)),
         reads=state.usage.reads,
         writes=state.usage.writes,
+        unreadable_sectors=health.record.sectors,
         sleep_barred=state.never_sleeps or group.trouble,
     )
 
@@ -291,11 +293,12 @@ def _is_smart_overdue(group: Group, state: DiskState) -> bool:
 
 
 def _failure_probability(state: DiskState) -> float | None:
-    smart = state.health.reading
-    if smart is None or not state.disk.rotational:  # the rates were measured on hard disks
+    smart, defects = state.health.reading, state.health.defects
+    if not (smart or defects) or not state.disk.rotational:  # the rates were measured on hard disks
         return None
     own_rate = None if is_built_in(state.usage.curve) else state.usage.failure_rate
-    return yearly_failure_probability(smart.power_on_hours, smart.defects, smart.condemned, own_rate=own_rate)
+    hours, condemned = (smart.power_on_hours, smart.condemned) if smart else (None, False)
+    return yearly_failure_probability(hours, defects, condemned, own_rate=own_rate)
 
 
 def _self_test(group: Group, state: DiskState) -> SelfTestStatus:

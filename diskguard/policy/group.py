@@ -103,7 +103,7 @@ class Group:
         self.scrub_trouble = _first(map(_scrub_trouble, self.array_states))
         self.load.configure(self.settings, [state.zone for state in self.hard_disks])
         readings = [state.health.reading for state in disks if state.health.reading]
-        self.defects = sum(sum(reading.defects.values()) for reading in readings) if readings else None
+        self.defects = sum(sum(state.health.defects.values()) for state in disks) if readings else None
         warm = [r for r in readings if r.temperature is not None]
         self.temperature = max((r.temperature or 0 for r in warm), default=None)
         self.temperature_until = min((r.time for r in warm), default=0.0) + 2 * self.settings.smart_interval

@@ -84,13 +84,14 @@ def _copies_left(array: ArrayStatus, snapshot: Snapshot) -> int | None:
 def of_scrub(array: ArrayStatus, circumstances: Circumstances) -> Iterator[Concern]:
     """Mismatches, and a scrub that is late. In a dry run the scrub is simulated, so it is never late."""
     scrub, subject = array.scrub, array_subject(array)
-    if scrub.findings and not circumstances.dry_run:
+    if scrub.findings:
         count = sum(finding.mismatches for finding in scrub.findings)
         mirrored = array.level in _MIRRORS
         text = "the copies differ" if mirrored else "the parity does not match the data"
         advice = entry_for("mismatch").advice.replace("NAME", array.device)
         if not array.is_mirror:
             advice = "Compare your files with a backup before you repair it."
+        advice += f" A check that finds none ends this, as does `sudo diskguard ack {array.device}`."
         if circumstances.memory_errors:
             advice = f"The kernel has counted memory errors (EDAC), so test the RAM first. {advice}"
         yield subject.has(
@@ -114,6 +115,8 @@ def of_volume(volume: VolumeStatus) -> Iterator[Concern]:
         names = dict(zip(volume.disks, volume.devices, strict=False))
         if sick := [names.get(disk, m.name) for m in volume.members if m.errors for disk in m.disks or ("",)]:
             text += f" on {', '.join(sick)}"
+        if volume.mounts:
+            text += f", and is mounted at {volume.mounts[0]}"
     elif volume.health == Why.VOLUME_DEGRADED:
         text += f"; it lacks {', '.join(volume.losses)}" if volume.losses else ""
         count, margins = max(1, len(volume.losses)), [group.survives for group in volume.groups]
