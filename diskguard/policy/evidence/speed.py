@@ -9,6 +9,7 @@ from diskguard.facts.diskstats import Counters
 SLOW_AFTER = 180.0  # seconds of load in which it was slow
 SOUND_AFTER = 600.0  # and in which it kept up
 _FEWEST_REQUESTS = 5  # in a window
+_CRAWLING_MS = 10_000  # fewer will do if they took most of it
 _TIMES_LONGER, _TIMES_COSTLIER = 8.0, 1.5
 _SECTORS_A_SEEK = 2048  # moving this much takes a hard disk about as long as one more request
 
@@ -34,13 +35,15 @@ def _pace(old: Counters, new: Counters) -> Pace | None:
         new.busy_ms - old.busy_ms,
     )
     sectors = new.read_sectors - old.read_sectors + new.write_sectors - old.write_sectors
-    if max(reads, writes) < _FEWEST_REQUESTS or min(reads, writes, read_ms, write_ms, busy_ms, sectors) < 0:
+    read, write = _wait(reads, read_ms), _wait(writes, write_ms)
+    if (read is None and write is None) or min(reads, writes, read_ms, write_ms, busy_ms, sectors) < 0:
         return None
-    return Pace(
-        read_ms / reads if reads >= _FEWEST_REQUESTS else None,
-        write_ms / writes if writes >= _FEWEST_REQUESTS else None,
-        busy_ms / (reads + writes + sectors / _SECTORS_A_SEEK),
-    )
+    return Pace(read, write, busy_ms / (reads + writes + sectors / _SECTORS_A_SEEK))
+
+
+def _wait(requests: int, total_ms: int) -> float | None:
+    enough = requests >= _FEWEST_REQUESTS or (requests > 0 and total_ms >= _CRAWLING_MS)
+    return total_ms / requests if enough else None
 
 
 class Speed:
