@@ -33,7 +33,7 @@ class Sealing:
         self._working_on: list[bytes] = []
         self._began = self._rest_until = 0.0
         self._failures = 0
-        self._due_since: dict[bytes, float] = {}  # without a turn
+        self._due_since: dict[bytes, float] = {}  # with the disks spinning, and no turn
         self._first_seen: dict[bytes, Progress] = {}  # paths that the summary does not know yet
         self._published: tuple[int, int] | None = None
         self._news = False
@@ -102,7 +102,7 @@ class Sealing:
         if self._working_on:
             for disks in map(self._disks, self._working_on):
                 disks.hold()
-                if disks.barred:
+                if disks.barred or not disks.spin:
                     self._child.stop()
             return "working"
         needs = {
@@ -123,6 +123,8 @@ class Sealing:
             disks = self._disks(root)
             # Disks that are never quiet would otherwise leave new files unsealed until the deadline.
             beside_users = needs[root] is Need.BESIDE_USERS or self._controller.clock - since > DAY
+            if not disks.spin:
+                self._due_since[root] = self._controller.clock
             if disks.barred:
                 continue
             if disks.spin and (disks.quiet or beside_users):

@@ -37,9 +37,15 @@ class SealBook:
             self.summary = summary.stored(state_dir).load(set_aside=writing).content or summary.Summary()
             self.ledger = Ledger(folder, writing)
             self._clean_since = clean_checks.load(state_dir)
-            if self.summary.has_trie and not self.ledger.has_trie:
-                self.summary.ledger_lost += sum(each.coverage.sealed for each in self.summary.paths.values())
+            self.summary.ledger_lost += self._vanished()
             self._cleanup = cleanup.pop_all()
+
+    def _vanished(self) -> int:
+        """Losses that only the summary can show: the whole trie, or the journal's end."""
+        (had_trie, had_bytes), (trie, journal_bytes) = self.summary.synced, self.ledger.mark
+        if had_trie and not trie:
+            return sum(each.coverage.sealed for each in self.summary.paths.values())
+        return int(trie == had_trie and journal_bytes < had_bytes)
 
     def __enter__(self) -> Self:
         return self
@@ -117,7 +123,7 @@ class SealBook:
         self.ledger.sync()
         self.summary.ledger_corrected += self.ledger.harm.corrected
         self.summary.ledger_lost += self.ledger.harm.lost
-        self.summary.has_trie, self.ledger.harm = self.ledger.has_trie, Harm()
+        self.summary.synced, self.ledger.harm = self.ledger.mark, Harm()
         summary.save(self.state_dir, self.summary)
 
 

@@ -53,9 +53,7 @@ class Journal:
                 refuse_newer(path, int.from_bytes(value), VERSION)
             else:
                 self._index(key, at)
-        if not _is_cut_short(self._file.read(self.size, _LONGEST)):
-            self.harm.lost += 1
-        elif writing and self._file.size > self.size:
+        if writing and self._file.size > self.size:  # as a crash leaves it
             os.ftruncate(self._file.descriptor, self.size)
 
     @property
@@ -136,11 +134,3 @@ def _within(span: Span, records: Iterator[tuple[int, int, bytes, bytes]]) -> Ite
             return
         if key >= span.start:
             yield key, value
-
-
-def _is_cut_short(tail: bytes) -> bool:
-    """Whether what follows the last sound record is only the start of one, as a crash leaves it."""
-    if len(tail) < _HEAD.size:
-        return True
-    mark, _, key_bytes, value_bytes = _HEAD.unpack_from(tail)
-    return bool(mark == _MARK and len(tail) < _HEAD.size + key_bytes + value_bytes <= _LONGEST)

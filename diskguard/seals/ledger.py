@@ -35,12 +35,8 @@ class Ledger:
         self._trie_size = self._trie.size if self._trie else 0
 
     @property
-    def has_trie(self) -> bool:
-        return self._trie is not None
-
-    @property
     def mark(self) -> tuple[int, int]:
-        """Changes whenever the ledger does."""
+        """The trie's instance, or 0 if there is none, and the journal's size. Any change moves it."""
         return self._trie.label.instance if self._trie else 0, self._journal.size
 
     def is_intact(self) -> bool:

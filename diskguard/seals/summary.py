@@ -51,7 +51,7 @@ class Summary(Struct, kw_only=True):
 
     paths: dict[bytes, Progress] = {}
     counted: tuple[int, int] | None = None  # the ledger's mark when the coverage was counted
-    has_trie: bool = False
+    synced: tuple[int, int] = (0, 0)  # its mark when it was last known to be on disk
     newest_seal: int = 0
     state_dir: str = ""  # so that the daemon knows its own
     ledger_corrected: int = 0

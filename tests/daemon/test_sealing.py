@@ -121,6 +121,15 @@ def test_it_leaves_busy_or_degraded_disks_alone(stepped, photos, turns, machine)
     assert (turns, codes(stepped)) == ([], ["seal_overdue"])
 
 
+def test_a_job_that_ends_a_long_sleep_has_the_disks_first(stepped, photos, turns, machine):
+    let_days_pass(until_asleep(start(stepped, photos)), 2)
+    stepped.session.controller.clock += 2 * DAY
+    stepped.poll().run(100, lambda: machine.write("md0", "sda", "sdb"))
+    assert len(turns) == 1
+    stepped.run(20)
+    assert len(turns) == 2
+
+
 def test_near_the_deadline_it_runs_beside_users(stepped, photos, turns, machine):
     start(stepped, photos).run(60)
     stepped.wall_clock_error += 88 * DAY

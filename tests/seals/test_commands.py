@@ -306,6 +306,10 @@ def test_damage_to_the_ledger_is_corrected_or_reported_and_never_blamed_on_files
             result["ledger_lost"],
         )
         assert archive.json("status")["ledger_corrected"]
+    archive.write("0", b"edited")
+    archive.run("now")
+    os.truncate(ledger.with_name("journal"), 30)
+    assert archive.json("now", expect=1)["ledger_lost"] == 1
     ledger.unlink()
     assert archive.json("now", expect=1)["ledger_lost"] == 400
 
@@ -359,6 +363,8 @@ def test_only_one_command_writes_at_a_time(archive):
 def test_wrong_usage_is_explained(archive):
     assert b"is not under seal.paths" in archive.run("verify", "/usr", expect=2)
     assert b"does not exist" in archive.run("verify", archive.folder / "typo", expect=2)
+    archive.configure(exclude=["a"])
+    assert b"nothing to verify" in archive.run("verify", archive.write("a"), expect=2)
     archive.configure(paths=[str(archive.folder / "typo")])
     assert b"there is no such folder" in archive.run("now", expect=1)
     archive.configure(paths=[])

@@ -10,6 +10,7 @@ from diskguard.cli.maintenance import seal_report
 from diskguard.cli.what_if.history_options import ProgressLine
 from diskguard.config.schema import Config
 from diskguard.daemon.steering import steering
+from diskguard.errors import InputError
 from diskguard.linux import copies
 from diskguard.linux.topology import discover
 from diskguard.seals import rounds, schedule
@@ -68,7 +69,10 @@ def verify(config_path: Path | None, path: str | None, as_json: bool) -> int:
             terms = Terms(math.inf, waits=True, read_copies=partial(_read_copies, steer, pace, notes, set()))
             found = _run(book, config, roots, part, terms, pace)
         line.clear()
-        return seal_report.show_round(book, config, roots, part, found, notes, as_json)
+        exit_status = seal_report.show_round(book, config, roots, part, found, notes, as_json)
+    if part and not found and not exit_status:
+        raise InputError("there is nothing to verify at that path: it is excluded, or holds no regular file.")
+    return exit_status
 
 
 def _run(
