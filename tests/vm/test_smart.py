@@ -1,6 +1,7 @@
 """The real smartctl and hdparm, on drives that really sleep."""
 
 import json
+from types import SimpleNamespace
 
 from tests.vm.harness.smart import PENDING
 
@@ -65,3 +66,25 @@ print(test.kind, test.outcome, power.probe(disk, DiskSettings(probe="hdparm"), 6
 """
     assert python(guest, drive, ended) == "selective aborted standby"
     assert drive.asleep
+
+
+def test_a_sas_disk_that_was_stopped_outright_is_asleep_and_stays_so(guest):
+    guest.run("modprobe scsi_debug dev_size_mb=8; udevadm settle")
+    name = guest.run("ls /sys/bus/pseudo/drivers/scsi_debug/adapter0/host*/target*/*/block").strip()
+    disk = SimpleNamespace(name=name)
+    look = """
+from msgspec.structs import replace
+on = replace(disk, transport="sas", virtual=False, rotational=True), DiskSettings(), 60
+try:
+    print(power.probe(*on), smart.read_smart(*on).passed)
+except smart.Asleep:
+    print(power.probe(*on), "unread")
+"""
+    for restarts in (0, 1):
+        guest.run(f"echo {restarts} | tee /sys/block/{name}/device/scsi_disk/*/allow_restart")
+        guest.run(f"sg_start --readonly --start /dev/{name}")
+        assert python(guest, disk, look) == "spinning True"
+        guest.run(f"sg_start --readonly --stop /dev/{name}")
+        assert python(guest, disk, look) == "standby unread", guest.attempt(
+            f"smartctl -d scsi -n standby,3 -r ioctl,2 /dev/{name}"
+        ).out

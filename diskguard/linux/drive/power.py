@@ -30,7 +30,7 @@ def probe(disk: Disk, settings: DiskSettings, time_limit: float) -> Power:
             return state
     try:
         mode = smartctl.power_mode(smartctl.call(disk, settings, [], time_limit))
-        may_be_stopped = mode == "ACTIVE" and smartctl.is_scsi(disk, settings)
+        may_be_stopped = mode.startswith("ACTIVE") and smartctl.is_scsi(disk, settings)
         if may_be_stopped and smartctl.is_stopped(disk, settings, time_limit):
             return Power.STANDBY
     except smartctl.Unsupported:

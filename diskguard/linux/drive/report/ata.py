@@ -86,6 +86,9 @@ def _defects(table: _Attributes) -> dict[int, int]:
         # SandForce SSDs copy a rate of corrected errors here.
         corrected = report.solid_state and reported.raw > _WORD and not _has_fallen(reported)
         defects[187] = 0 if corrected else _count(reported)
+        stated = report.statistics.get("Number of Reported Uncorrectable Errors", 0)
+        if report.solid_state and reported.raw and 0 < stated <= _WORD:
+            defects[187] = stated
     if table.first("Timeout", 188):
         # Seagate packs three 16-bit counts, shown as one number or three; the total is last.
         words = table.rows[188].printed.split()
