@@ -55,7 +55,7 @@ def test_uninstalling_an_unused_installation_leaves_nothing(guest):
     assert guest.run(LEFT_BEHIND) == ""
     make(guest, "uninstall")
 
-    guest.run("rm -r /usr/lib/python3.11/ensurepip /usr/sbin/smartctl")
+    guest.run("rm -r /usr/lib/python3.*/ensurepip /usr/sbin/smartctl")
     assert "apt-get install python3-venv smartmontools" in guest.attempt(f"cd {SOURCE}; make install").err
     assert "apt-get install python3-venv" in guest.attempt(f"cd {SOURCE}; make demo").err
     assert guest.run(LEFT_BEHIND) == ""

@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from tests.vm.harness.image import DEBIAN
 from tests.vm.scenes import assert_left_in_peace, assert_no_errors, disturbances, wait_asleep
 from tests.vm.test_wakeups import EAGER, facts, report
 
@@ -126,14 +127,14 @@ def test_striped_and_mirrored_lvm_sleep_together_and_only_when_whole(guest):
     guest.run("systemctl stop reader")
     wait_asleep(guest, *stripes)
 
-    # The leg fails while its disk stays, which only the mapping's status would tell outright.
+    # The leg fails while its disk stays, which only the mapping's status tells.
     guest.run(f"""
         echo "0 16384 flakey {legs[1]} 0 0 9999" | dmsetup reload vg-safe_rimage_1
         dmsetup resume vg-safe_rimage_1
         dd if=/dev/zero of=/dev/vg/safe bs=4k count=1 oflag=direct
         dmsetup status vg-safe | grep AD
     """)
-    assert_kept_spinning(guest, "volume_unknown", legs[0])
+    assert_kept_spinning(guest, "volume_degraded", legs[0])
     legs[1].unplug()
     assert facts(volumes(guest)["vg/safe"], "ill_health", "survives") == ("volume_degraded", 0)
     assert all(disk.asleep for disk in stripes)
@@ -213,6 +214,7 @@ def test_the_daemons_own_files_do_not_wake_a_btrfs_pair(guest):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(DEBIAN.has_zfs_module, reason="needs zfs-fuse, which the Debian 12 guest has")
 def test_a_zfs_pool_is_found_by_its_labels_and_spins_while_its_health_is_unknown(guest):
     """The guest has no ZFS module, so zfs-fuse makes the pool. It has no kstats to give its state."""
     first, second, lone = only(guest, 3)

@@ -39,11 +39,12 @@ def status(pool: str) -> PoolStatus:
 def _zpool(*arguments: str) -> programs.Finished:
     """Runs it from a thread of its own, since capabilities belong to a thread and never come back."""
     ended: SimpleQueue[programs.Finished | Exception] = SimpleQueue()
+    environment = {"PATH": os.pathsep.join(os.get_exec_path()), "LC_ALL": "C", "TZ": "UTC0"}
 
     def run() -> None:
         try:
             _drop_privileges()
-            ended.put(programs.run(["zpool", *arguments], TIME_LIMIT, env={"LC_ALL": "C", "TZ": "UTC0"}))
+            ended.put(programs.run(["zpool", *arguments], TIME_LIMIT, env=environment))
         except Exception as error:
             ended.put(error)
 
