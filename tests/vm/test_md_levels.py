@@ -1,7 +1,6 @@
 """md's check on every level, on a real kernel."""
 
 import json
-import os
 import struct
 import time
 
@@ -9,6 +8,7 @@ import pytest
 
 from diskguard.linux.volumes.md_layout import Layout
 from tests.vm.harness.disks import Array
+from tests.vm.harness.image import DEBIAN
 from tests.vm.scenes import SCRUB_ONLY, assert_no_errors, md_settings
 
 MB = 10**6
@@ -56,8 +56,8 @@ def keep_writing(guest, md, limits):
 
 
 def parity(level):
-    unfixed = os.environ.get("DISKGUARD_VM_KERNEL", "6.1") == "6.1"
-    why = "diskguard checks no parity array on Linux 6.1; set DISKGUARD_VM_KERNEL=6.12"
+    unfixed = DEBIAN.kernel == "6.1"
+    why = "diskguard checks no parity array on Linux 6.1; run `make test-vm-13`"
     return pytest.param(level, marks=[pytest.mark.slow, pytest.mark.skipif(unfixed, reason=why)])
 
 
