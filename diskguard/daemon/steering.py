@@ -13,7 +13,6 @@ import msgspec
 
 from diskguard.config.schema import Config
 from diskguard.daemon import client
-from diskguard.daemon.steering_loan import lock_path
 from diskguard.facts.topology import Array
 from diskguard.linux import process
 from diskguard.linux.changes import reading
@@ -93,8 +92,8 @@ def _do_it_here(array: Array, member: str | None, config: Config, first: bool) -
 
 @contextmanager
 def _only_borrower() -> Iterator[None]:
-    lock_path().parent.mkdir(parents=True, exist_ok=True)
-    descriptor = os.open(lock_path(), os.O_RDWR | os.O_CREAT, 0o600)
+    reading.lock_path().parent.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(reading.lock_path(), os.O_RDWR | os.O_CREAT, 0o600)
     try:
         for _ in range(_LOCK_TRIES):
             try:

@@ -3,11 +3,10 @@
 import fcntl
 import os
 from functools import partial
-from pathlib import Path
 
+from diskguard.daemon.problems import Problems
 from diskguard.errors import DiskguardError
 from diskguard.facts.topology import Array, Topology
-from diskguard.linux import paths
 from diskguard.linux.changes import reading
 from diskguard.linux.changes.journal import Journal, LiftedEntry
 from diskguard.linux.host import LinuxHost
@@ -16,14 +15,9 @@ from diskguard.policy.controller import Controller
 from diskguard.policy.group import Group
 
 
-def lock_path() -> Path:
-    """The file that a command keeps locked for as long as it steers."""
-    return paths.runtime() / "steering.lock"
-
-
 def _borrower_lives() -> bool:
     try:
-        descriptor = os.open(lock_path(), os.O_RDONLY)
+        descriptor = os.open(reading.lock_path(), os.O_RDONLY)
     except OSError:
         return False
     try:
@@ -38,8 +32,12 @@ def _borrower_lives() -> bool:
 class SteeringLoan:
     """Suspends control of a mirror while its copies are read, until the command ends or the mirror ails."""
 
-    def __init__(self, controller: Controller, host: LinuxHost, journal: Journal) -> None:
+    def __init__(
+        self, controller: Controller, host: LinuxHost, journal: Journal, problems: Problems | None = None
+    ) -> None:
         self._controller, self._host, self._journal = controller, host, journal
+        self._problems = problems
+        self._onlooker = False  # in a dry run, while a command steers by itself
         self._lent: str | None = None  # the array's UUID
         self._ending = False
         self._seen: Topology | None = None
@@ -47,6 +45,7 @@ class SteeringLoan:
     def answer(self, target: str | None) -> dict[str, object]:
         """`target` is "UUID MEMBER", or None to end the loan. The command asks again until it is "done"."""
         if self._journal.read_only:
+            self._onlooker = True
             return {"done": False}
         uuid, _, member = (target or "").rpartition(" ")
         if self._lent and (self._ending or uuid != self._lent):
@@ -56,7 +55,9 @@ class SteeringLoan:
 
     def poll(self) -> None:
         """Ends a loan whose command has died or whose array is in trouble."""
-        if self._lent:
+        if self._onlooker:
+            self._look_for_leftovers()
+        elif self._lent:
             state = self._controller.arrays.get(self._lent)
             now = next((array for array in self._host.topology.arrays if array.uuid == self._lent), None)
             if self._ending or not (state and now) or reading.objection(now) or not _borrower_lives():
@@ -68,6 +69,16 @@ class SteeringLoan:
             for array in self._seen.arrays:
                 for entry in (entry for entry in self._journal.lifted if entry.array == array.uuid):
                     self._host.workers.submit(array.name, partial(self._put_back, array, entry))
+
+    def _look_for_leftovers(self) -> None:
+        """A dry run may not undo what a killed command left, so it warns."""
+        if self._problems and not _borrower_lives():
+            self._onlooker = False
+            left = Journal(self._journal.state_dir, read_only=True)
+            advice = (
+                "a killed command left write-mostly flags changed. `systemctl restart diskguard` undoes that."
+            )
+            self._problems.follow("md", advice if left.flags or left.lifted else None, "leftovers")
 
     def _put_back(self, array: Array, entry: LiftedEntry) -> None:
         reading.put_back(array, entry, self._journal)

@@ -7,6 +7,7 @@ import pytest
 
 from diskguard.linux import copies, paths
 from diskguard.linux.inspect import stack
+from diskguard.linux.inspect.unreadable import unreadable_places
 from diskguard.linux.topology import discover
 from tests.support.image_mirror import ImageMirror
 
@@ -73,3 +74,16 @@ def test_a_read_counts_as_a_members_only_if_that_member_served_it(
     reader = copies.MemberReader(discover().arrays[0], "sda")
     with (tmp_path / "file").open("rb") as file:
         assert (reader.read(file.fileno(), 0, 4), reader.fell_back) == (expected, fell_back)
+
+
+def test_sectors_that_the_kernel_could_not_read_are_tried_again():
+    ImageMirror(bytes(2**16))
+    put("sda/size", "256")
+    put("sda/holders/md0", "")
+    os.truncate(paths.dev() / "sda", 201 * 512)
+    machine = discover()
+    places = unreadable_places(machine.disks[0], [201, 200, 999], machine)
+    assert [(p.start, p.end, p.readable_now, p.content.volume) for p in places] == [
+        (200, 201, True, "md0"),
+        (201, 202, False, "md0"),
+    ]

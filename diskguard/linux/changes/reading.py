@@ -1,10 +1,18 @@
 """Sends all of a mirror's reads to one member, and puts the flags back afterwards."""
 
+from pathlib import Path
+
 from diskguard.facts.reasons import explain
 from diskguard.facts.topology import Array, Member, Topology
+from diskguard.linux import paths
 from diskguard.linux.changes import flags
 from diskguard.linux.changes.journal import Journal, LiftedEntry
 from diskguard.linux.volumes import md
+
+
+def lock_path() -> Path:
+    """The file that a command keeps locked for as long as it steers."""
+    return paths.runtime() / "steering.lock"
 
 
 def objection(array: Array) -> str | None:
