@@ -9,12 +9,13 @@ from diskguard.linux.store import Store
 from diskguard.policy.maintenance.scrub.record import ScrubRecord
 from diskguard.seals.summary import folder_in
 
+VERSION = 1
 CleanChecks = dict[str, float]  # by UUID: every sector was compared after this time, and none differed
 
 
 def store(state_dir: str | Path) -> Store[CleanChecks]:
     """Only the daemon writes it."""
-    return Store(folder_in(state_dir) / "clean-checks.json", CleanChecks, 1, durable=True)
+    return Store(folder_in(state_dir) / "clean-checks.json", CleanChecks, VERSION, durable=True)
 
 
 def load(state_dir: str | Path) -> CleanChecks:
