@@ -38,6 +38,10 @@ def carry_out(request: Request, session: Session) -> Answer:
         result = _lend(command, _disk(target, controller), controller)
     elif command in ("steer", "steer_end"):
         result = session.steering.answer(target if command == "steer" else None)
+    elif command == "wrong_data":
+        name, *places = (target or "").split(" ")
+        controller.note_wrong_data(_disk(name, controller), places)
+        result = {}
     elif command == "selftest_stop":
         result = _stop_tests(target, controller)
     else:

@@ -67,8 +67,8 @@ class Session:
         self.recorder = Recorder(self.controller, events, hooks, problems)
         self.saver = Saver(config, self.controller, self._journal, events, self.own_files, problems, counters)
         self.keeper = HistoryKeeper(config, self.controller, self.own_files, problems)
-        self.steering = SteeringLoan(self.controller, self.real, self._journal)
         self.sealing = Sealing(self.controller, self.own_files, problems)
+        self.steering = SteeringLoan(self.controller, self.real, self._journal, problems)
         self.events = events
         self._topology = Topology()
         self._closed = False

@@ -219,6 +219,11 @@ class Controller:
             state.tests.cancel()
         self._after_order(state)
 
+    def note_wrong_data(self, state: DiskState, places: Iterable[str]) -> None:
+        """An inspection has proven this disk's copy wrong at these places."""
+        state.health.record.note_wrong_data(places)
+        self._after_order(state)
+
     def _after_order(self, state: DiskState) -> None:
         self.notices = []
         self._refresh(self.group_of(state.disk.id))
