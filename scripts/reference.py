@@ -32,6 +32,9 @@ from diskguard.replay.readers import (
     series,
     timeline,
 )
+from diskguard.seals import checking, clean_checks, keys, summary
+from diskguard.seals import journal as seal_journal
+from diskguard.seals.trie import layout as trie
 from diskguard.setup import changes
 
 ROOT = Path(__file__).parents[1]
@@ -59,6 +62,10 @@ def _formats() -> Iterator[str]:
         ("`setup.json`", changes.VERSION, "What `setup` changed; always in the default folder"),
         ("`events.jsonl`", events.VERSION, "The event log"),
         ("`history.db`", pages.VERSION, f"The disks' history, in {_size(chains.PAGES * pages.PAGE)}"),
+        ("`seals/ledger`", trie.VERSION, "Each sealed file's path and checksum"),
+        ("`seals/journal`", seal_journal.VERSION, "Changes since the ledger was written"),
+        ("`seals/summary.json`", summary.VERSION, "Coverage, and where to resume"),
+        ("`seals/clean-checks.json`", clean_checks.VERSION, "Each array's last clean check"),
         ("Recording", recording.VERSION, "The output of `record`"),
         ("Block trace", blocks.VERSION, "The output of `record --blocks`"),
     )
@@ -97,6 +104,11 @@ def _limits() -> Iterator[str]:
             "One `scrub inspect`",
             f"{compare.MAX_RUNS:,} places, {_size(compare.MAX_SECTORS * 512)} of differences, "
             f"{compare.MAX_UNREADABLE} unreadable sectors; it then says where to go on",
+        ),
+        (
+            "Seals",
+            f"a ledger of {_size(trie.LARGEST + 1)} (about 30,000,000 files), {keys.LONGEST_PATH - 256:,} bytes "
+            f"in a folder's path. Beyond {checking.MOST_REMEMBERED:,} files moved at once, the rest are sealed afresh",
         ),
         ("The outbox", f"{sender.MOST_LETTERS} messages"),
         ("`history.db`", f"{chains.MOST_DISKS} disks. When it is full, the disk gone longest is dropped"),
