@@ -3,10 +3,11 @@
 import pytest
 from msgspec.structs import replace
 
-from diskguard.config.schema import ScrubSettings
+from diskguard.config.schema import ScrubSettings, SelfTestSettings
 from diskguard.facts.topology import Disk
 from diskguard.policy.snapshot import SelfTestStatus
 from diskguard.setup.proof import Duties, shortfall
+from diskguard.units import Hours
 from tests.support import server as simulated
 from tests.support.drives import Drives
 from tests.support.statuses import NOW, daemon_status, disk_status, scrub_status
@@ -71,3 +72,18 @@ def test_an_array_that_is_not_scrubbed_keeps_mdcheck(scrub):
     assert "does not scrub md0" in shortfall(
         duties, replace(status, snapshot=replace(status.snapshot, arrays=arrays))
     )
+
+
+@pytest.mark.parametrize("allowed", [False, True])
+def test_the_real_controller_shows_whether_it_stops_a_sas_disk(allowed):
+    layout = simulated.machine("sda", sda={"transport": "sas"})
+    status = simulated.Server(layout, scope="all", sas_spin_down=allowed).run(60).status()
+    assert (shortfall(Duties(stops=layout.disks), status) is None) == allowed
+
+
+@pytest.mark.parametrize(("hours", "fits"), [(8, False), (12, True)])
+def test_the_real_controller_shows_whether_a_long_test_in_one_piece_fits_the_hours(hours, fits):
+    layout, in_one_piece = simulated.machine("sda"), replace(simulated.ABILITIES, selective_blocks=0)
+    schedule = SelfTestSettings(hours=(Hours(3600, (1 + hours) * 3600),))
+    server = simulated.Server(layout, {}, in_one_piece, scope="all", self_tests=schedule)
+    assert (shortfall(Duties(long_tests=layout.disks), server.run(60).status()) is None) == fits

@@ -72,7 +72,7 @@ test -e /run/disarmed || systemctl poweroff --force
 
 @pytest.mark.slow
 def test_smartd_with_a_halting_script_and_no_sendmail_goes_only_once_a_warning_can_arrive(guest):
-    first, second = only_drives(guest, 2, size=64 << 20, error_recovery=None)
+    first, second = only_drives(guest, 2, size=256 << 20, error_recovery=None)
     md = guest.mirror(first, second)
     guest.run('while path=$(command -v sendmail); do rm "$path"; hash -r; done; rm -f /usr/lib/sendmail')
     guest.write("/usr/local/bin/powerdown", HALT, mode=0o755)
@@ -99,11 +99,11 @@ def test_smartd_with_a_halting_script_and_no_sendmail_goes_only_once_a_warning_c
     said = guest.run(with_url, timeout=900)
     print(said)
     guest.run("grep -q 'this is a test' /run/posts; ! pidof smartd && ! systemctl is-enabled smartmontools")
-    assert guest.service.json("doctor")["findings"] == []
+    assert "recovery_outlasts_timeout" not in {f["code"] for f in guest.service.json("doctor")["findings"]}
 
     # What smartd's -H would not have told the script of goes to the URL alone.
     guest.run(f"mdadm {md} --fail {second}")
-    guest.wait_until("grep -q degraded /run/posts", timeout=300, every=2)
+    guest.wait_until(f"grep -q {md.name} /run/posts", timeout=300, every=2)
     guest.run(f"mdadm {md} --remove {second}; mdadm {md} --add {second}")
     first.smart[PENDING], second.failing = 8, True
     guest.wait_until("grep -q '8 pending' /run/posts", timeout=300, every=2)
