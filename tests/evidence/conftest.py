@@ -1,9 +1,9 @@
 import pytest
 
-from tests.daemon.conftest import drives, machine, stepped
+from tests.daemon.conftest import daemon, drives, machine, stepped
 from tests.support.kernel import Kernel
 
-__all__ = ["drives", "machine", "stepped"]
+__all__ = ["daemon", "drives", "machine", "stepped"]
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Failed requests in the kernel log count against their disk, once, and nothing else does."""
 
+import json
 import random
 
 import pytest
@@ -7,8 +8,10 @@ import pytest
 from diskguard.facts.evidence import Failure
 from diskguard.linux.evidence.disk_lines import Changed, DiskLines, Failed
 from diskguard.linux.evidence.filesystems import FilesystemWatch
+from tests.support.daemon import until
 from tests.support.fake_md import put
 from tests.support.kernel import ata_episode, failed, sensed, warnings
+from tests.support.tools import diskguard
 
 AWAKE = {"spin_down": False}
 ATTACHED = "sd 6:0:0:0: [{}] 7814037168 512-byte logical blocks: (4.00 TB/3.64 TiB)"
@@ -228,3 +231,13 @@ def test_mds_own_count_tells_of_what_the_log_does_not(stepped, machine, kernel):
     machine.set("md0", **{"dev-sda/errors": 24, "dev-sdb/errors": 24})
     kernel.says(failed("sdb", 8))
     assert counts(stepped.run(70)) == {("sda", "corrected_reads"): 8, ("sdb", "medium_errors"): 1}
+
+
+def test_health_gives_the_daemons_verdict_and_risk(daemon, kernel):
+    kernel.says(failed("sda", 8))
+    daemon.start(**AWAKE)
+    status = until(lambda: (disk := daemon.disk("sda")).smart and disk)
+    first, second = json.loads(diskguard("health", "--json", expect=1).stdout)["disks"]
+    assert (first["verdict"], first["symptoms"][0]["code"]) == ("failing", "medium_errors")
+    assert first["yearly_failure_probability"] == pytest.approx(status.yearly_failure_probability, abs=1e-4)
+    assert second["verdict"] != "failing"
