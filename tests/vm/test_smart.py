@@ -71,6 +71,7 @@ print(test.kind, test.outcome, power.probe(disk, DiskSettings(probe="hdparm"), 6
 def test_a_sas_disk_that_was_stopped_outright_is_asleep_and_stays_so(guest):
     guest.run("modprobe scsi_debug dev_size_mb=8; udevadm settle")
     name = guest.run("ls /sys/bus/pseudo/drivers/scsi_debug/adapter0/host*/target*/*/block").strip()
+    guest.run(f"smartctl -d scsi -s on /dev/{name}")
     disk = SimpleNamespace(name=name)
     look = """
 from msgspec.structs import replace

@@ -132,6 +132,8 @@ def test_a_mangled_sick_report_is_never_ok_and_never_lost_behind_a_sound_one(num
         (re.sub("Media and.*\n", "", nvme_report()), "'Media and Data Integrity Errors' is missing"),
         (sas_report().replace(": OK", ": OK <-- good"), "OK <-- good"),
         (PENDING.replace("\n", " "), "run together"),
+        (PENDING.replace(" 8\n  9", " 09"), "09 Power_On_Hours"),
+        (PENDING.partition("Values:")[0], "cut short"),
         (PENDING.partition("RAW_VALUE")[0] + "RAW_VALUE", "cut short"),
         (ata().replace("Values:", "Values:\nOffline data collection status:  (0x00)"), "cut short"),
         (json.dumps({"smart_status": {"passed": True}, "atasmartattributes": {}}), "atasmartattributes"),

@@ -67,6 +67,12 @@ def first_gap(report: Report, reading: SmartReading) -> str:
     return next(_missing(report, reading, lines), "")
 
 
+def without_strays(report: Report, reading: SmartReading) -> Report:
+    """The report less the lines that were not understood, since a half-read line can look like a failure."""
+    strays = set(filter(speaks_of_health, _struck_out(report, reading).split("\n")))
+    return Report("\n".join(line for line in report.text.split("\n") if line not in strays))
+
+
 def _struck_out(report: Report, reading: SmartReading) -> str:
     rules, text, seen = grammar.grammar_of(report), _PROSE.sub("\n", report.text), set[int]()
 
@@ -144,14 +150,24 @@ def _missing(report: Report, reading: SmartReading, lines: list[str]) -> Iterato
     if "Health Information" in report or any(f"\n{name}: " in report for name in _NVME_ONLY):
         absent = (name for name in grammar.NVME_FIELDS if f"\n{name}: " not in report)
         yield from (f"the line {name!r} is missing" for name in absent)
-    if "\nOffline data collection status" in report and reading.passed:
-        # It was made with -a or -x, which go on to the attributes and both logs of self-tests.
-        if not reading.attributes:
-            yield "the report is cut short before the attributes"
-        elif not report.find(r"(Selective [Ss]elf-test(?: [Ll]og|s/Logging))"):
-            yield "the report is cut short before the end of the self-test log"
+    if reading.passed and (part := _lost_ending(report, reading)):
+        yield f"the report is cut short before the end of {part}"
     previous = 0
     for number in map(int, re.findall(r"\n# ?(\d{1,4}) [A-Z]\w+ .*\d", report.text)):
         if number not in (1, previous + 1):
             yield f"the row before # {number} of the self-test log is missing"
         previous = number
+
+
+def _lost_ending(report: Report, reading: SmartReading) -> str:
+    """-a and -x print their parts in a fixed order, and mention even those that a drive lacks."""
+    if not reading.attributes and report.find(r"(?s)(\nsmartctl \d).*\nGeneral S"):
+        return "the attributes"
+    if "\nOffline data collection status" not in report:
+        return ""
+    if not report.find(r"(SMART Selective [Ss]elf-test|\nSelective Self-tests/Logging)"):
+        return "the self-test log"
+    is_extended = "\nID# ATTRIBUTE_NAME FLAGS " in report and "Log Directory" in report
+    if is_extended and not report.find(r"\n((?:Read )?SATA Phy Event Counters|Pending Defects log)"):
+        return "the statistics"
+    return ""

@@ -89,4 +89,6 @@ def _judged(report: Report, status: int) -> Saved:
     reading = read_report(report, 0.0, status)
     why_blank = report.why_blank if reading.passed is None and not reading.unknown_because else ""
     gap = accounting.first_gap(report, reading)
+    if gap and reading.failing:
+        reading = read_report(accounting.without_strays(report, reading), 0.0, status)
     return Saved(in_doubt(reading, gap), "" if gap else why_blank)
