@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import click
+from msgspec.structs import replace
 
 from diskguard.cli.options import config_option, json_option, print_json
 from diskguard.cli.text.health import DiskHealth, health_text, judged
@@ -120,7 +121,10 @@ def _remembered(
     else:
         trouble = "" if reading else "the daemon has no reading yet"
     over_time = status.symptoms if status else ()
-    return judged(f"/dev/{disk.name}", reading, trouble, settings.warn_temperature, disk, over_time)
+    health = judged(f"/dev/{disk.name}", reading, trouble, settings.warn_temperature, disk, over_time)
+    if status and status.unreadable_sectors and status.yearly_failure_probability:
+        return replace(health, yearly_failure_probability=round(status.yearly_failure_probability, 5))
+    return health
 
 
 def _asked(disk: Disk, config: Config, topology: Topology) -> DiskHealth:

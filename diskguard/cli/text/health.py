@@ -49,7 +49,9 @@ def judged(
     outcome = verdict(reading, warn_temperature)
     reading = reading or SmartReading(0.0)
     found = over_time or symptoms(reading, warn_temperature)
-    if outcome is Verdict.OK and any(each.severity == "watch" for each in found):
+    if any(each.severity == "failing" for each in over_time):  # such as the kernel's medium errors
+        outcome = Verdict.FAILING
+    elif outcome is Verdict.OK and any(each.severity == "watch" for each in found):
         outcome = Verdict.WATCH
     findings = [f"{_sentence(each.text)} {each.advice}".strip() for each in found]
     if trouble or (reading.passed is None and outcome is not Verdict.FAILING):
