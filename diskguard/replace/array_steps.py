@@ -7,6 +7,7 @@ from diskguard.facts.topology import Array, Member
 from diskguard.linux import paths, sysfs
 from diskguard.linux.volumes import md
 from diskguard.linux.volumes.devices import is_present
+from diskguard.replace import boot
 from diskguard.replace.actions import Action, Handover, Task, check, run, words
 from diskguard.replace.layout import Part, Use, sfdisk_lines, table_id
 from diskguard.replace.system import System, array_path, by_id
@@ -20,8 +21,11 @@ def partition(job: Handover) -> Iterator[Task]:
     table = " \\\n    ".join(map(words, sfdisk_lines(job.system, layout, job.new)))
     write = f"printf '%s\\n' {table} |\n    {words('sfdisk', '-q', '--wipe-partitions', 'always', new)}"
     ours = words("has_table", new, table_id(job.new, layout.table))
+    # Boot code from the disk's earlier life would pass for an installed GRUB.
+    erase = words("dd", "if=/dev/zero", f"of={new}", "bs=440", "count=1", "conv=notrunc,fsync", "status=none")
     actions = [
         Action("", f"{ours} ||\n    {words('expect_blank', new)}"),
+        *([run(erase, unless=ours)] if not job.has_our_table and boot.boot_code(job.new.name) else []),
         run(write, unless=ours),
         Action("udevadm settle", words("await_partitions", new, *(part.number for part in layout.parts))),
     ]
@@ -56,6 +60,7 @@ def _copy(job: Handover, part: Part, array: Array) -> Task:
         _when(array.state == "read-auto", words("mdadm", "--readwrite", path), words("is_writable", path)),
         _when(bool(detached), lost, words("has_all_its_devices", path)),
         check("expect_room", path, old, new),
+        Action(words("wipefs", "--all", new) if not successor and _has_leftovers(job, part) else "", ""),
         _when(not successor, add, words("is_member", path, new)),
     ]
     if serves:
@@ -73,6 +78,13 @@ def _copy(job: Handover, part: Part, array: Array) -> Task:
     if successor and successor.slot is not None and not successor.in_sync:
         title += f" (md is at {_progress(array)})"
     return Task(title, actions, done)
+
+
+def _has_leftovers(job: Handover, part: Part) -> bool:
+    """Vetting lets only an empty partition table pass, or the superblock of an unfinished copy."""
+    name = job.successor(part)
+    has_table = not part.number and job.system.recorded(name, "ID_PART_TABLE_TYPE")
+    return bool(has_table or job.system.content(name))
 
 
 def _when(due: bool, command: str, unless: str) -> Action:

@@ -37,7 +37,8 @@ def steps(system: System, vacancy: Vacancy) -> Iterator[Task]:
     old = vacancy.layout.disk
     for part in vacancy.layout.used_for(Use.SWAP, Use.EFI):
         path, line = part_path(old, part.number), system.fstab_line(part.name)
-        actions = edit_fstab(line, system.recorded(part.name, "ID_FS_UUID"))
+        uuid = system.recorded(part.name, "ID_FS_UUID")
+        actions = edit_fstab(line, uuid) if uuid else []
         if part.name in system.swaps:
             actions.append(run(words("swapoff", path), unless=f"! {words('is_swapping', path)}"))
         for point in system.mount_points(part.name):

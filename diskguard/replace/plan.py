@@ -73,6 +73,7 @@ def make_plan(system: System, config: Config, old_name: str, new_name: str | Non
     for array in vacancy.arrays:
         plan.safety += safety.of_array(system, vacancy, array, no_bay)
     plan.safety += _of_layout(vacancy)
+    plan.buy = None if new else _purchase(vacancy)
     plan.refusals = [*not_understood(system, vacancy), *_unnamed(vacancy, new), *_idle_pools(system, vacancy)]
     if plan.refusals:
         return plan
@@ -96,10 +97,14 @@ def make_plan(system: System, config: Config, old_name: str, new_name: str | Non
     return _finished(plan, tasks, [same_disk, *_premises(vacancy)])
 
 
-def _without_new(plan: Plan, system: System, vacancy: Vacancy, no_bay: bool) -> Plan:
+def _purchase(vacancy: Vacancy) -> Purchase:
     like, layout = vacancy.old or vacancy.layout.disk, vacancy.layout
     interface = _INTERFACES.get(like.transport, f"that of {like.name}")
-    plan.buy = Purchase(layout.least_bytes, interface, sector_size(layout.disk), like.rotational)
+    return Purchase(layout.least_bytes, interface, sector_size(layout.disk), like.rotational)
+
+
+def _without_new(plan: Plan, system: System, vacancy: Vacancy, no_bay: bool) -> Plan:
+    like, layout = vacancy.old or vacancy.layout.disk, vacancy.layout
     name = (by_id(vacancy.old) if vacancy.old else "") or vacancy.arrays[0].name
     if not no_bay:
         again = words("diskguard", "replace", name, "NEW")

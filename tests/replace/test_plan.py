@@ -220,3 +220,16 @@ def test_a_shingled_or_used_disk_is_warned_of_but_not_refused(mirror):
     assert notes(advice, "shingled").startswith("warning") and notes(advice, "hours_reset").startswith(
         "warning"
     )
+
+
+def test_boot_code_from_an_earlier_life_does_not_pass_for_grub(bays):
+    for name in ("sda", "sdb"):
+        bays.drive(name, "bios", "raid")
+    bays.drive("sdc")
+    bays.array("md0", "sda2", "sdb2")
+    bays.mount("md0", "/")
+    bays.firmware("bios")
+    (bays.root / "dev/sdc").write_bytes(b"GRUB")
+    typed = commands(plan("sda", "sdc"))
+    assert typed[0].startswith(f"dd if=/dev/zero of={SDC} bs=440 count=1")
+    assert typed[-1] == f"grub-install --target=i386-pc --recheck {SDC}"
