@@ -168,6 +168,8 @@ def _lost_ending(report: Report, reading: SmartReading) -> str:
     if not report.find(r"(SMART Selective [Ss]elf-test|\nSelective Self-tests/Logging)"):
         return "the self-test log"
     is_extended = "\nID# ATTRIBUTE_NAME FLAGS " in report and "Log Directory" in report
-    if is_extended and not report.find(r"\n((?:Read )?SATA Phy Event Counters|Pending Defects log)"):
+    # A real report can also end at the statistics' first heading. It then holds all that -a would.
+    ending = r"(\n(?:Read )?SATA Phy Event Counters|\nPending Defects log|General Statistics .*==\s*$)"
+    if is_extended and not report.find(ending):
         return "the statistics"
     return ""
