@@ -13,6 +13,7 @@ import msgspec
 
 from diskguard.config.schema import Config
 from diskguard.daemon import client
+from diskguard.errors import DiskguardError, InputError
 from diskguard.facts.topology import Array
 from diskguard.linux import process
 from diskguard.linux.changes import reading
@@ -63,21 +64,27 @@ def _order(array: Array, member: str | None, config: Config, first: bool = False
     """Asks afresh each time who owns the journal, since the daemon may start or stop meanwhile."""
     request = ("steer", f"{array.uuid} {member}") if member else ("steer_end", None)
     deadline, pause = time.monotonic() + PATIENCE, _PAUSE
+    trouble = f"the daemon did not change {array.name}'s flags in time; see `journalctl -u diskguard`"
     while time.monotonic() < deadline:
         try:
             answer = msgspec.json.decode(client.ask(*request))
         except client.DaemonNotRunning:
             with process.exclusively():
                 return _do_it_here(array, member, config, first)
-        if answer["dry_run"]:  # it holds the lock, but never writes the journal
-            return _do_it_here(array, member, config, first)
-        if answer["done"]:
-            return None
+        except InputError:
+            raise
+        except DiskguardError as error:  # it is busy, as it may be while disks spin up
+            trouble = str(error)
+        else:
+            if answer["dry_run"]:  # it holds the lock, but never writes the journal
+                return _do_it_here(array, member, config, first)
+            if answer["done"]:
+                return None
+            if "refused" in answer:
+                raise CannotSteer(answer["refused"])
         time.sleep(pause)
-        pause = min(1.0, 1.5 * pause)
-    raise CannotSteer(
-        f"the daemon did not change {array.name}'s flags in time; see `journalctl -u diskguard`"
-    )
+        pause = min(2.0, 2 * pause)
+    raise CannotSteer(trouble)
 
 
 def _do_it_here(array: Array, member: str | None, config: Config, first: bool) -> None:

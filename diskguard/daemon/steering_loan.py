@@ -51,7 +51,10 @@ class SteeringLoan:
         if self._lent and (self._ending or uuid != self._lent):
             self._end()
             return {"done": target is None and self._lent is None}
-        return {"done": self._steer(uuid, member) if target else True}
+        try:
+            return {"done": self._steer(uuid, member) if target else True}
+        except DiskguardError as reason:
+            return {"done": False, "refused": str(reason)}
 
     def poll(self) -> None:
         """Ends a loan whose command has died or whose array is in trouble."""

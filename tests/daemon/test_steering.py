@@ -98,8 +98,22 @@ def test_a_rebuild_ends_the_loan(stepped, md):
     with borrow(stepped.start(), "sda"):
         md.start("md0", "recover")
         assert stepped.run(15) and md.flagged("md0") == []
-        with pytest.raises(DiskguardError, match="left alone"):
-            stepped.ask("steer", f"{discover().arrays[0].uuid} sda")
+        assert "left alone" in stepped.ask("steer", f"{discover().arrays[0].uuid} sda")["refused"]
+
+
+def test_a_busy_daemon_is_asked_again(stepped, md, config, monkeypatch):
+    failures = [DiskguardError("the daemon is busy")] * 2
+
+    def ask(command, target):
+        if failures:
+            raise failures.pop()
+        return json.dumps(stepped.poll(1).ask(command, target)).encode()
+
+    stepped.start()
+    monkeypatch.setattr(client, "ask", ask)
+    with steering(config) as steer:
+        steer(discover().arrays[0], "sda")
+        assert md.flagged("md0") == ["sdb"]
 
 
 @pytest.mark.parametrize(
