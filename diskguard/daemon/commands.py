@@ -36,8 +36,9 @@ def carry_out(request: Request, session: Session) -> Answer:
         result = _start_test(_disk(target, controller), _TESTS[command], controller)
     elif command in ("borrow", "borrow_cycle", "give_back"):
         result = _lend(command, _disk(target, controller), controller)
-    elif command in ("steer", "steer_end"):
-        result = session.steering.answer(target if command == "steer" else None)
+    elif command in ("steer", "steer_end"):  # asked over and over, and no news
+        answer = session.steering.answer(target if command == "steer" else None)
+        return {**answer, "dry_run": not session.config.control}
     elif command == "wrong_data":
         name, *places = (target or "").split(" ")
         controller.note_wrong_data(_disk(name, controller), places)
