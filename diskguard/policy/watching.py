@@ -44,6 +44,8 @@ def _would_disturb(group: Group, state: DiskState) -> bool:
         return False
     if state.settings.probe == "none":
         return group.clock - state.gaps.touched_at > SURELY_SPINNING
+    if state.health.error and not state.health.unknown:
+        return False  # only a second try tells a fault of the disk from a passing one
     return group.clock - state.health.tried_at < _patience(group, state)
 
 
