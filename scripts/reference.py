@@ -107,8 +107,9 @@ def _limits() -> Iterator[str]:
         ),
         (
             "Seals",
-            f"a ledger of {_size(trie.LARGEST + 1)} (about 30,000,000 files), {keys.LONGEST_PATH - 256:,} bytes "
-            f"in a folder's path. Beyond {checking.MOST_REMEMBERED:,} files moved at once, the rest are sealed afresh",
+            f"a ledger of {_size(trie.LARGEST + 1)} (about 30,000,000 files), "
+            f"{keys.LONGEST_PATH - 256:,} bytes in a folder's path. "
+            f"Beyond {checking.MOST_REMEMBERED:,} files moved at once, the rest are sealed afresh",
         ),
         ("The outbox", f"{sender.MOST_LETTERS} messages"),
         ("`history.db`", f"{chains.MOST_DISKS} disks. When it is full, the disk gone longest is dropped"),
