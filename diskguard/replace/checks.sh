@@ -1,5 +1,5 @@
 PATH=$PATH:/usr/sbin:/sbin
-export LC_ALL=C
+export LC_ALL=C DEBIAN_FRONTEND=noninteractive
 
 stop() {
     printf 'Stopped: %s\n' "$*" >&2

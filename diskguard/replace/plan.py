@@ -160,7 +160,8 @@ def _step(task: Task) -> Step:
 
 def _take_out(old: Disk, when: str) -> Task:
     serial = f" (serial {old.serial})" if old.serial else ""
-    return Task(f"Take {old.name}{serial} out {when}. `diskguard locate {old.name}` finds it", [])
+    locate = words("diskguard", "locate", old.serial or by_id(old) or old.name)  # names change at a boot
+    return Task(f"Take {old.name}{serial} out {when}. `{locate}` finds it", [])
 
 
 def _premises(vacancy: Vacancy) -> Iterator[str]:
