@@ -23,7 +23,7 @@ def _concerns(snapshot: Snapshot, circumstances: Circumstances) -> Iterator[Conc
     yield from map(disks.of_missing, snapshot.missing)
     for array in snapshot.arrays:
         yield from volumes.of_array(array, snapshot)
-        yield from volumes.of_scrub(array, circumstances)
+        yield from volumes.of_scrub(array, snapshot, circumstances)
     for volume in snapshot.volumes:
         yield from volumes.of_volume(volume)
     yield from map(filesystems.of_filesystem, snapshot.filesystem_faults)

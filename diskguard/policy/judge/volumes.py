@@ -81,7 +81,7 @@ def _copies_left(array: ArrayStatus, snapshot: Snapshot) -> int | None:
     return max(int(array.level in _MIRRORS), survives + 1 - array.degraded)
 
 
-def of_scrub(array: ArrayStatus, circumstances: Circumstances) -> Iterator[Concern]:
+def of_scrub(array: ArrayStatus, snapshot: Snapshot, circumstances: Circumstances) -> Iterator[Concern]:
     """Mismatches, and a scrub that is late. In a dry run the scrub is simulated, so it is never late."""
     scrub, subject = array.scrub, array_subject(array)
     if scrub.findings:
@@ -92,6 +92,9 @@ def of_scrub(array: ArrayStatus, circumstances: Circumstances) -> Iterator[Conce
         if not array.is_mirror:
             advice = "Compare your files with a backup before you repair it."
         advice += f" A check that finds none ends this, as does `sudo diskguard ack {array.device}`."
+        disks = {name for member in array.members for name in member.disks}
+        if array.is_mirror and any(d.unreadable_sectors for d in snapshot.disks if d.device in disks):
+            advice = f"md also counts the unreadable sectors that it rewrote, so check again. {advice}"
         if circumstances.memory_errors:
             advice = f"The kernel has counted memory errors (EDAC), so test the RAM first. {advice}"
         yield subject.has(
