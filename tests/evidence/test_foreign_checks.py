@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.kernel import warnings
+from tests.support.kernel import failed, warnings
 
 AWAKE = {"spin_down": False, "has_smart": False}
 SECTORS = 2**31
@@ -57,6 +57,13 @@ def test_a_count_that_shows_only_at_the_end(stepped, machine):
     stepped.run(10)
     machine.set("md0", mismatch_cnt=4096, sync_action="idle")
     assert mismatches(stepped.poll()) == {"md0": 4096}
+
+
+def test_the_advice_says_that_md_counts_unreadable_sectors_too(stepped, kernel):
+    check(stepped.start(**AWAKE), mismatches=128)
+    assert "unreadable" not in warnings(stepped)["md0", "mismatch"].advice
+    kernel.says(failed("sdb", 8))
+    assert "unreadable" in warnings(stepped.poll())["md0", "mismatch"].advice
 
 
 def test_a_repair_ends_it_and_a_check_that_a_failure_aborts_does_not(stepped, machine):
