@@ -3,6 +3,8 @@
 import json
 from types import SimpleNamespace
 
+import pytest
+
 from tests.vm.harness.smart import PENDING
 
 PRELUDE = """\
@@ -68,6 +70,7 @@ print(test.kind, test.outcome, power.probe(disk, DiskSettings(probe="hdparm"), 6
     assert drive.asleep
 
 
+@pytest.mark.slow
 def test_a_sas_disk_that_was_stopped_outright_is_asleep_and_stays_so(guest):
     guest.run("modprobe scsi_debug dev_size_mb=8; udevadm settle")
     name = guest.run("ls /sys/bus/pseudo/drivers/scsi_debug/adapter0/host*/target*/*/block").strip()
