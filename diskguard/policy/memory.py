@@ -33,6 +33,7 @@ class SelfTestMemory(Struct, kw_only=True, omit_defaults=True):
     waiting_since: dict[SelfTestKind, float] = {}  # when each that is due was first seen to be
     long_aborts: int = 0  # long tests in a row that did not start, or were cut short
     long_not_before: float = 0.0
+    reviewed_at: float | None = None  # when the schedule was last looked at
 
 
 class DiskMemory(Struct, kw_only=True):
