@@ -7,11 +7,13 @@ from typing import NamedTuple
 from msgspec import Struct, field
 
 from diskguard.config.schema import Config
+from diskguard.errors import InputError
 from diskguard.facts.activity import Power
 from diskguard.linux import paths
 from diskguard.linux.store import Store
 from diskguard.policy.maintenance.scrub.conditions import Finding
-from diskguard.policy.memory import Memory
+from diskguard.policy.maintenance.scrub.record import ScrubRecord
+from diskguard.policy.memory import DiskMemory, Memory
 
 VERSION = 1
 
@@ -67,16 +69,40 @@ def recover(config: Config) -> Recovered:
     saved = {disk: memory.tokens for disk, memory in stored.memory.disks.items()} if stored else {}
     if damage and recent is None:
         damage += "; the wear budgets start empty"
-    return Recovered(recent or stored or State(), saved, damage or recent_damage)
+    found, other = recent or stored or State(), _of_the_other_mode(config)
+    if other.runs > found.memory.runs:
+        _carry_over(other, found.memory, config)
+    found.memory.runs = max(other.runs, found.memory.runs) + 1
+    return Recovered(found, saved, damage or recent_damage)
 
 
 def _of_a_dry_run(config: Config) -> tuple[State | None, None]:
-    """A dry run's state. That is out of date if a run in control has saved its own since."""
-    ours, in_control = dry_run_on_disk(config), on_disk(config)
+    """A dry run's state on disk. It need not have any, so damage is no fault."""
     with suppress(OSError):
-        if not in_control.path.exists() or in_control.path.stat().st_mtime < ours.path.stat().st_mtime:
-            return ours.load(set_aside=False).content, None
+        return dry_run_on_disk(config).load(set_aside=False).content, None
     return None, None
+
+
+def _of_the_other_mode(config: Config) -> Memory:
+    """What a run in control left, for a dry run, and the other way round."""
+    for store in in_memory(config.control), dry_run_on_disk(config) if config.control else on_disk(config):
+        with suppress(OSError, InputError):
+            if found := store.load(set_aside=False).content:
+                return found.memory
+    return Memory()
+
+
+def _carry_over(other: Memory, memory: Memory, config: Config) -> None:
+    """Takes what is true in either mode: the faults seen, and what was accepted. Budgets stay apart."""
+    memory.announced, memory.acknowledged = other.announced, other.acknowledged
+    sections = (*config.arrays.values(), *config.disks.values())
+    allowance = min(each.get("cycles_per_day", config.cycles_per_day) for each in ({}, *sections))
+    for disk_id, known in other.disks.items():
+        disk = memory.disks.setdefault(disk_id, DiskMemory(tokens=allowance * memory.starting_allowance))
+        disk.smart, disk.accepted, disk.kernel = known.smart, known.accepted, known.kernel
+    for uuid, seen in other.scrubs.items():
+        record = memory.scrubs.setdefault(uuid, ScrubRecord())
+        record.sightings, record.foreign_checks = seen.sightings, seen.foreign_checks
 
 
 def saved_findings(config: Config) -> dict[str, list[Finding]]:

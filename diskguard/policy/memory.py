@@ -98,3 +98,4 @@ class Memory(Struct, kw_only=True):
     announced: dict[str, Announced] = {}  # by id or UUID
     acknowledged: dict[str, int] = {}  # the accepted count of each concern that is no disk's symptom
     holds: dict[str, Hold] = {}  # by token; they end with a reboot
+    runs: int = 0  # dry or in control; the higher count tells which of their two states is newer
