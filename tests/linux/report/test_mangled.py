@@ -161,6 +161,49 @@ def test_harmless_changes_give_the_same_reading(text):
     assert reading(text) == reading(SICK_ATA)
 
 
+LOCAL_TIME = "Local Time is: Tue Jul 27 11:03:39 2021 UTC\nRotation"
+TESTED_NVME = BANNER.replace("7.3", "7.4") + nvme_report().replace(
+    "NVMe Version", "Optional Admin Commands (0x0017): Format Self_Test\nNVMe Version"
+)
+
+
+@pytest.mark.parametrize(
+    ("whole", "last"),
+    [
+        (ata(), "PASSED"),
+        (BANNER + nvme_report(), "PASSED"),
+        (SAS, "Status: OK"),
+        (SAS, "37 C"),
+        (SAS.replace("Rotation", LOCAL_TIME) + "No Self-tests have been logged\n", "Pending Defects"),
+        (TESTED_NVME + "Self-test Log (NVMe Log 0x06)\nNo Self-tests Logged\n", "Log 0x06)"),
+    ],
+    ids=lambda value: value if len(value) < 20 else "",
+)
+def test_a_report_that_is_cut_after_its_verdict_is_unknown(whole, last):
+    assert verdicts(whole) == ["ok"]
+    assert "cut short" in reading(whole.partition(last)[0] + last).unknown_because
+
+
+def test_a_sentence_that_names_smartctls_version_is_no_disk():
+    assert verdicts(f"I ran smartctl 7.3 on it:\n{ata()}\nThat is smartctl 7.3 from Debian.") == ["ok"]
+
+
+@pytest.mark.parametrize(
+    "mangle",
+    [
+        html.escape,
+        lambda text: textwrap.indent(text.replace('"', "'"), "Dec 20 03:00:01 nas sh[12]: "),
+        lambda text: "".join(chr(ord(each) + 0xFEE0) if each > " " else each for each in text),
+    ],
+    ids=["entities", "syslog", "full-width"],
+)
+def test_mangled_json_beside_a_sound_report_is_still_a_disk(mangle):
+    text = mangle(json.dumps(SICK_ATA_JSON, indent=2))
+    for both in (ata() + text, f"{text}\n{ata()}"):
+        found = verdicts(both)
+        assert len(found) == 2 and set(found) != {"ok"}
+
+
 SICK_JSON = json.dumps(SICK_ATA_JSON)
 UNOPENED = "Smartctl open device: /dev/sdb failed: No such device\n"
 

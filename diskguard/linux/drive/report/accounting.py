@@ -161,7 +161,12 @@ def _missing(report: Report, reading: SmartReading, lines: list[str]) -> Iterato
 
 def _lost_ending(report: Report, reading: SmartReading) -> str:
     """-a and -x print their parts in a fixed order, and mention even those that a drive lacks."""
-    if not reading.attributes and report.find(r"(?s)(\nsmartctl \d).*\nGeneral S"):
+    if report.is_nvme:
+        return _lost_of_nvme(report)
+    if not report.is_ata:
+        return _lost_of_scsi(report)
+    begun = _has_both_sections(report) or report.find(r"(?s)(\nsmartctl \d).*\nGeneral S")
+    if begun and not reading.attributes and "\nRead SMART Data failed" not in report:
         return "the attributes"
     if "\nOffline data collection status" not in report:
         return ""
@@ -173,3 +178,27 @@ def _lost_ending(report: Report, reading: SmartReading) -> str:
     if is_extended and not report.find(ending):
         return "the statistics"
     return ""
+
+
+def _has_both_sections(report: Report) -> bool:
+    """True for -a and -x, but not for JSON, nor for -H, which is meant to end at its verdict."""
+    return "START OF INFORMATION" in report and "SMART DATA SECTION" in report
+
+
+def _lost_of_nvme(report: Report) -> str:
+    if _has_both_sections(report) and "\nCritical Warning:" not in report:
+        return "the health log"
+    # Since 7.4, smartctl ends with the self-tests of a drive that has them.
+    is_recent = report.find(r"\nsmartctl (7\.[4-9]|[89]\.)")
+    has_tests = is_recent and report.find(r"\nOptional Admin Commands .*(Self_Test)")
+    ending = r"\n(No Self-tests Logged|Num Test_Description|Self-tests not supported|Read .{0,60} failed)"
+    return "the self-test log" if has_tests and not report.find(ending) else ""
+
+
+def _lost_of_scsi(report: Report) -> str:
+    if not _has_both_sections(report):
+        return ""
+    if "\nLocal Time is:" in report and not report.find(r"(?i)(self.?test)"):
+        return "the self-test log"
+    counters = r"(?i)(defect list|endurance indicator|error counter log|self.?test|scan results)"
+    return "" if report.find(counters) else "the counters"

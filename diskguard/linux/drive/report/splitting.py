@@ -5,11 +5,13 @@ Landmarks count wherever they stand in a line, so a report that is too mangled t
 
 import re
 
-_BANNER = re.compile(r"smartctl\W{1,3}(?:version |pre-)?\d+\.\d+", re.IGNORECASE)
+_VERSION = r"smartctl\W{1,3}(?:version |pre-)?\d+\.\d+"
+# Within a line, only a date or a bracket after the version tells it from a sentence.
+_BANNER = re.compile(rf"(?<=\n){_VERSION}|{_VERSION}(?=\W{{1,3}}\d{{4}}| ?[(\[])", re.IGNORECASE)
 _LANDMARK = re.compile(
     r"(?P<information>START\sOF\sINFORMATION)"
     r"|(?P<model>Device\sModel\W{0,2}:|Model\sNumber\W{0,2}:|\bProduct\W{0,2}:)"
-    r"|(?P<verdict>overall-health|SMART\sHealth\sStatus)"
+    r"|(?P<verdict>overall-health|SMART\sHealth\sStatus|smart_status(?s:.{1,200}?)passed)"
     r"|(?P<heading>Specific\sSMART\sAttr|SMART/Health\sInformation)"
     r"|(?P<table>ATTRIBUTE.?NAME|Critical\sWarning\W{0,2}:|grown\sdefect\slist\W{0,2}:)"
     r"|(?P<farm>\(FARM\))"

@@ -12,7 +12,8 @@ _ESCAPED_MARK = re.compile(r"\\(?=[-_*#\[\]()<>|~`.+!=])")  # as Markdown editor
 _PLAIN = {
     **dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-"),
     **dict.fromkeys([0x201C, 0x201D], '"'),
-    **dict.fromkeys([0xA0, 0x202F, 0xFFFD, *range(0x2000, 0x200B)], " "),
+    **dict.fromkeys([0xA0, 0x202F, 0x3000, 0xFFFD, *range(0x2000, 0x200B)], " "),
+    **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},  # full-width forms
     **dict.fromkeys([0, 0x1A, 0xAD, 0xFEFF, *range(0x200B, 0x2010)], ""),
 }
 _ESCAPE = re.compile(r"\x1b\[[\d;?]{0,20}[a-zA-Z]")
