@@ -1,6 +1,7 @@
 """With the default schedule, every disk is tested in time, or a warning says what holds it."""
 
 from itertools import pairwise
+from random import Random
 
 import pytest
 
@@ -110,3 +111,79 @@ def test_every_disk_of_a_volume_gets_its_turn_under_a_schedule_that_cannot_be_me
     layout = machine(array("md0", *RAID5, level="raid5"))
     server = Server(layout, {}, scope="all", self_tests={"short": 0, "long": DAY / 2}, **SLOW).run(4 * DAY)
     assert {name for name, *_ in server.tests()} == set(RAID5)
+
+
+def test_a_machine_that_was_off_for_weeks_is_not_warned_of_the_test_that_was_waiting():
+    server = lone(RECENT, spin_down=False)
+    server.report("sda", temperature=53)
+    assert server.run(7.5 * DAY).status().snapshot.disks[0].self_test.state == "waiting"
+    server.time += 40 * DAY
+    server.report("sda", temperature=30)
+    server.restart()
+    assert not any(overdue(server.run(1800)) for _ in range(8))
+    assert server.tests() == [("sda", "short", "passed")]
+
+
+def test_a_clock_that_is_wrong_for_a_while_neither_warns_nor_bunches_the_first_long_tests():
+    server = Server(machine(array("md0", *RAID5, level="raid5")), RECENT, scope="all", **SLOW)
+    places = [disk.tests.schedule for disk in server.run(DAY).controller.disks.values()]
+    before = [each._memory.first_long for each in places]
+    for jump in (-400 * DAY, 400 * DAY):
+        server.time += jump
+        assert not overdue(server.run(HOUR))
+    assert [each._memory.first_long for each in places] == pytest.approx(before, abs=1.1 * DAY)
+
+
+def test_a_mirror_that_is_assembled_only_by_day_still_gets_its_first_long_tests():
+    server = Server(tested={}, **SLOW)
+    assembled = server.layout
+    for _ in range(35):
+        server.become(assembled).run(20 * HOUR).become(machine("sda", "sdb")).run(4 * HOUR)
+    assert {name for name, kind, _ in server.tests() if kind == "long"} == {"sda", "sdb"}
+
+
+def test_an_upgrade_or_the_end_of_a_dry_run_warns_of_nothing_however_old_the_last_tests():
+    server = Server(tested={"short": 4000, "long": 4000}, control=False, scrub={"enabled": True}, **SLOW)
+    server.run(35 * DAY).reload(control=True)
+    assert not any(overdue(server.run(DAY / 2)) for _ in range(4))
+    for disk in server.controller.memory.disks.values():  # as an older version saved them
+        disk.tests.first_long, disk.tests.waiting_since, disk.tests.reviewed_at = None, {}, None
+    server.restart()
+    assert not any(overdue(server.run(DAY)) for _ in range(35))
+    assert len(days_of(server, "long")) == 2
+
+
+def test_a_failing_partner_is_named_and_a_drive_without_tests_is_not_warned_of():
+    server = Server(tested=RECENT, **SLOW)
+    server.report("sdb", defects={197: 8})
+    assert ["failing" in text for text in overdue(server.run(22 * DAY))] == [True, True]
+    assert Server(**SLOW).run(22 * DAY).concerns() == []
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_whatever_happens_every_disk_is_tested_in_time_or_warned_of(seed):
+    chance, layout = Random(seed), machine(array("md0", "sda", "sdb"), "sdc")
+    server = Server(layout, RECENT, scope="all", step=HOUR)
+    busy = dict.fromkeys(("md0", "sda", "sdb"), Activity(reads=360_000, read_bytes=10**10, busy=3240))
+    # The interval, the wait that is allowed, and a day's leeway.
+    allowed = {"short": (7 + 14 + 1) * DAY, "long": (90 + 30 + 1) * DAY}
+    load, aborts, warned = {}, set(), False
+    for day in range(150):
+        if day % 10 == 0:
+            name = chance.choice(["sda", "sdb", "sdc"])
+            server.report(name, temperature=chance.choice([35, 53, 58]))
+            server.report(name, defects=chance.choice([{}, {}, {197: 1}]))
+            load, aborts = chance.choice([{}, busy]), aborts ^ {name}
+        if chance.random() < 0.2:
+            chance.choice([server.restart, server.reload])()
+        for _ in range(4):
+            for name in aborts & server.run(6 * HOUR, **load).testing.keys():
+                server._end_test(name, "aborted")
+        late = {device for device, code in server.concerns() if code == "test_overdue"}
+        warned |= bool(late)
+        for name in {"sda", "sdb", "sdc"} - late:
+            passed = [(t.kind, end) for d, t, _, end, how in server.history if (d, how) == (name, "passed")]
+            for kind, seconds in allowed.items():
+                last = max((end for each, end in passed if each in (kind, "long")), default=MIDNIGHT)
+                assert server.time - last <= seconds, (day, name, kind)
+    assert warned and server.tests()

@@ -6,9 +6,9 @@ from diskguard.config.schema import SelfTestSettings
 from diskguard.facts.health import symptoms
 from diskguard.facts.reasons import Why
 from diskguard.facts.smart import SelfTest, SelfTestAbilities, SelfTestKind, SmartReading
-from diskguard.policy.disk.self_test_schedule import ALLOWED_WAIT, SelfTestSchedule
 from diskguard.policy.disk.self_test_schedule import GRACE as GRACE
 from diskguard.policy.disk.self_test_schedule import NEXT_TRY as NEXT_TRY
+from diskguard.policy.disk.self_test_schedule import SelfTestSchedule
 from diskguard.policy.memory import OwnTest, SelfTestMemory
 from diskguard.units import DAY, HOUR, seconds_left
 
@@ -29,6 +29,7 @@ class SelfTestLog:
         self._supervised = False  # this run has been in charge of our running test
         self.abilities: SelfTestAbilities | None = None
         self.barred: Why | None = Why.TEST_DRY_RUN  # why diskguard starts none, and ends no one else's
+        self.unscheduled: Why | None = None  # why it is tested only on request
         self.schedule = SelfTestSchedule(memory)
         self._asked: SelfTest | None = None  # the last that we tried to start
         self.waiting_for = Why.TEST_UP_TO_DATE
@@ -36,17 +37,24 @@ class SelfTestLog:
         self.end_retry_at = -math.inf
         self.stalled = False  # the running one has stopped making progress
 
-    def configure(self, settings: SelfTestSettings, reading: SmartReading | None, barred: Why | None) -> None:
+    def configure(
+        self,
+        settings: SelfTestSettings,
+        reading: SmartReading | None,
+        barred: Why | None,
+        unscheduled: Why | None = None,
+    ) -> None:
+        self.unscheduled = unscheduled
         self._settings, self.abilities = settings, reading.self_test_abilities if reading else None
         unable = Why.TEST_UNSUPPORTED if reading else Why.AWAITING_SMART
         self.barred = barred or (None if self.abilities else unable)
         self._supervised |= self.own is not None and not self.barred
-        if barred:
+        if barred is Why.TEST_DRY_RUN:
             self.schedule.hand_back()
         found = symptoms(reading) if reading and not self.barred else ()
         sick = any(each.severity != "note" and each.code != "hot" for each in found)
         last = {kind: self.last(kind) for kind in (SHORT, LONG)}
-        self.schedule.configure(None if self.barred else settings, last, sick)
+        self.schedule.configure(None if self.barred or unscheduled else settings, last, sick)
 
     @property
     def due(self) -> dict[SelfTestKind, float]:
@@ -60,7 +68,7 @@ class SelfTestLog:
                 continue
             if kind is LONG and self.long_never_fits:  # waiting will not help
                 return kind, since, Why.TEST_TOO_LONG
-            if time - since >= ALLOWED_WAIT[kind]:
+            if self.schedule.has_waited_too_long(kind):
                 cut_short = kind is LONG and self.schedule.keeps_aborting
                 return kind, since, Why.TEST_CUT_SHORT if cut_short else self.schedule.held_by
         return None

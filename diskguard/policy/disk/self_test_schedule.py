@@ -21,6 +21,8 @@ FIRST_WEEKS = 28 * DAY
 # A little under a day, so that a nightly window is not missed.
 NEXT_TRY = DAY - 4 * HOUR
 LONGEST_BACKOFF = 32 * NEXT_TRY
+# Time in which the schedule was not looked at counts as no more than this.
+LONGEST_GAP = DAY
 # What a test meets on its way, and so says nothing of why it never runs.
 _PASSING = (Why.TEST_OUTSIDE_HOURS, Why.TEST_RETRY, Why.COMMAND_RUNNING)
 
@@ -35,7 +37,7 @@ class SelfTestSchedule:
     """Times are in epoch seconds."""
 
     def __init__(self, memory: SelfTestMemory) -> None:
-        self._memory = memory  # its first_long, waiting_since, long_aborts and long_not_before
+        self._memory = memory  # its fields from first_long on
         self._intervals = {SHORT: 0.0, LONG: 0.0}
         self._by_interval = {SHORT: math.inf, LONG: math.inf}
         self._has_symptoms = False
@@ -56,8 +58,9 @@ class SelfTestSchedule:
             self._by_interval[kind] = max(last[kind], last[LONG]) + interval - early if interval else math.inf
 
     def hand_back(self) -> None:
-        """Tests are no longer ours to start. If they become so again, they begin as on a new machine."""
-        self._memory.first_long, self._memory.waiting_since = None, {}
+        """Control is off. When it is turned on again, tests begin as on a new machine."""
+        memory = self._memory
+        memory.first_long, memory.waiting_since, memory.reviewed_at = None, {}, None
 
     @property
     def has_begun(self) -> bool:
@@ -65,6 +68,7 @@ class SelfTestSchedule:
 
     def begin(self, time: float, place: float) -> None:
         """Give the disk its place among the first long tests."""
+        self._skip_gap(time)
         self._memory.first_long = time + place * min(FIRST_WEEKS, self._intervals[LONG] / 3)
 
     def due(self, kind: SelfTestKind) -> float:
@@ -78,17 +82,26 @@ class SelfTestSchedule:
         return max(self.due(kind), self._memory.long_not_before) if kind is LONG else self.due(kind)
 
     def review(self, time: float) -> None:
-        """Note which tests wait. Times in the future mean that the clock was set back."""
+        """Note which tests wait."""
         memory = self._memory
+        self._skip_gap(time)
         waiting = (kind for kind in (SHORT, LONG) if time >= self.due(kind))
-        memory.waiting_since = {kind: min(time, memory.waiting_since.get(kind, time)) for kind in waiting}
+        memory.waiting_since = {kind: memory.waiting_since.get(kind, time) for kind in waiting}
         if LONG not in memory.waiting_since:
             memory.long_aborts, memory.long_not_before = 0, 0.0
         if not memory.waiting_since:
             self.held_by = Why.TEST_DUE
         memory.long_not_before = min(memory.long_not_before, time + LONGEST_BACKOFF)
-        if memory.first_long is not None:
-            memory.first_long = min(memory.first_long, time + FIRST_WEEKS)
+
+    def _skip_gap(self, time: float) -> None:
+        """A test does not wait while the machine is off or the disk away, nor when the clock jumps."""
+        memory = self._memory
+        gap = 0.0 if memory.reviewed_at is None else time - memory.reviewed_at
+        memory.reviewed_at = time
+        if skipped := gap - min(max(gap, 0.0), LONGEST_GAP):
+            memory.waiting_since = {kind: since + skipped for kind, since in memory.waiting_since.items()}
+            if memory.first_long is not None:
+                memory.first_long += skipped
 
     def note_obstacle(self, reason: Why) -> None:
         """Keeps the telling one, such as the heat at night rather than the hour by day."""
@@ -113,6 +126,11 @@ class SelfTestSchedule:
 
     def waiting_since(self, kind: SelfTestKind) -> float | None:
         return self._memory.waiting_since.get(kind) if self._intervals[kind] else None
+
+    def has_waited_too_long(self, kind: SelfTestKind) -> bool:
+        """As of the last review, since the clock may have jumped."""
+        since, now = self.waiting_since(kind), self._memory.reviewed_at
+        return since is not None and now is not None and now - since >= ALLOWED_WAIT[kind]
 
     @property
     def keeps_aborting(self) -> bool:
