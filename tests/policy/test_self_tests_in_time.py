@@ -134,6 +134,18 @@ def test_a_clock_that_is_wrong_for_a_while_neither_warns_nor_bunches_the_first_l
     assert [each._memory.first_long for each in places] == pytest.approx(before, abs=1.1 * DAY)
 
 
+@pytest.mark.parametrize("while_stopped", [False, True])
+def test_an_overdue_test_stays_so_when_the_clock_is_set_back(while_stopped):
+    server = lone({"long": 1}, spin_down=False).run(8 * DAY)
+    server.report("sda", temperature=58)
+    assert overdue(server.run(22 * DAY))
+    server.time -= 30 * DAY
+    server.report("sda", power_on_hours=server.smart["sda"].power_on_hours + 30 * 24)
+    if while_stopped:
+        server.restart()
+    assert all(overdue(server.run(HOUR)) for _ in range(12))
+
+
 def test_a_mirror_that_is_assembled_only_by_day_still_gets_its_first_long_tests():
     server = Server(tested={}, **SLOW)
     assembled = server.layout

@@ -116,9 +116,17 @@ class SelfTestLog:
             return long * (test.end - test.first) / blocks / SPAN_SPEED
         return short if test and test.kind is SHORT else long
 
+    def follow_date(self, time: float) -> None:
+        """Moves past tests back with a clock that was set back, so that what was due stays so."""
+        memory = self._memory
+        if back := self.schedule.follow_set_back(time):
+            memory.finished = {kind: when - back for kind, when in memory.finished.items()}
+            memory.logged = {kind: (hour, when - back) for kind, (hour, when) in memory.logged.items()}
+
     def follow(self, reading: SmartReading, clock: float) -> None:
         """Take in a new reading."""
         memory, now = self._memory, reading.time
+        self.follow_date(now)
         # Times in the future mean that the clock was set back.
         memory.finished = {kind: min(time, now) for kind, time in memory.finished.items()}
         memory.not_before = min(memory.not_before, now + NEXT_TRY)

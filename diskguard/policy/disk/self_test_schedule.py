@@ -23,6 +23,8 @@ NEXT_TRY = DAY - 4 * HOUR
 LONGEST_BACKOFF = 32 * NEXT_TRY
 # Time in which the schedule was not looked at counts as no more than this.
 LONGEST_GAP = DAY
+# A reading may be a little older than the last review, though the clock is right.
+_LEAST_SET_BACK = HOUR
 # What a test meets on its way, and so says nothing of why it never runs.
 _PASSING = (Why.TEST_OUTSIDE_HOURS, Why.TEST_RETRY, Why.COMMAND_RUNNING)
 
@@ -94,14 +96,27 @@ class SelfTestSchedule:
         memory.long_not_before = min(memory.long_not_before, time + LONGEST_BACKOFF)
 
     def _skip_gap(self, time: float) -> None:
-        """A test does not wait while the machine is off or the disk away, nor when the clock jumps."""
+        """A test does not wait while the machine is off or the disk away, nor when the clock leaps ahead."""
         memory = self._memory
-        gap = 0.0 if memory.reviewed_at is None else time - memory.reviewed_at
+        if memory.reviewed_at is not None and time - memory.reviewed_at > LONGEST_GAP:
+            self._move(time - memory.reviewed_at - LONGEST_GAP)
         memory.reviewed_at = time
-        if skipped := gap - min(max(gap, 0.0), LONGEST_GAP):
-            memory.waiting_since = {kind: since + skipped for kind, since in memory.waiting_since.items()}
-            if memory.first_long is not None:
-                memory.first_long += skipped
+
+    def follow_set_back(self, time: float) -> float:
+        """If the clock was set back, moves the schedule with it. Returns by how many seconds."""
+        memory = self._memory
+        if memory.reviewed_at is None or (back := memory.reviewed_at - time) < _LEAST_SET_BACK:
+            return 0.0
+        memory.reviewed_at = time
+        self._move(-back)
+        self._by_interval = {kind: due - back for kind, due in self._by_interval.items()}
+        return back
+
+    def _move(self, seconds: float) -> None:
+        memory = self._memory
+        memory.waiting_since = {kind: since + seconds for kind, since in memory.waiting_since.items()}
+        if memory.first_long is not None:
+            memory.first_long += seconds
 
     def note_obstacle(self, reason: Why) -> None:
         """Keeps the telling one, such as the heat at night rather than the hour by day."""

@@ -47,6 +47,7 @@ def run_tests(group: Group, gate: Gate, scrubbing: bool, sleep_wanted: bool) -> 
 
 def _review_schedule(group: Group, state: DiskState) -> None:
     schedule = state.tests.schedule
+    state.tests.follow_date(group.time)
     if not schedule.has_begun:
         partners = [other.disk.id for other in (*group.disks.values(), *group.neighbours)]
         schedule.begin(group.time, place_in_first_weeks(state.disk.id, partners))
