@@ -311,7 +311,7 @@ def _self_test(group: Group, state: DiskState) -> SelfTestStatus:
     if running:
         phase, reason = "running", Why.TEST_STUCK if tests.stalled else Why.SELF_TEST
     elif tests.barred or not (tests.requested or min(tests.due.values()) < math.inf):
-        phase, reason = "off", tests.barred or Why.TEST_OFF
+        phase, reason = "off", tests.barred or tests.unscheduled or Why.TEST_OFF
     elif tests.is_due(group.time):
         phase, reason = (
             "waiting",

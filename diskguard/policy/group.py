@@ -93,12 +93,14 @@ class Group:
     def refresh(self, config: Config, table: FailureTable) -> None:
         """Derive all that follows from the topology, the settings and SMART."""
         disks = self.disks.values()
+        self.unsupported = self._unsupported(config.scope)
+        only_watched = None if self.unsupported is Why.NOT_A_MIRROR else self.unsupported
         for state in disks:
             state.configure(state.settings, table, self.settings.safe_failure_rate)
             state.tests.configure(
-                state.settings.self_tests, state.health.reading, self._no_tests(state, config)
+                state.settings.self_tests, state.health.reading, self._no_tests(state, config), only_watched
             )
-        self.ill_health, self.unsupported = self._ill_health(config.scope), self._unsupported(config.scope)
+        self.ill_health = self._ill_health(config.scope)
         self.trouble = (self.ill_health or self.unsupported) if self.controlled else Why.OUT_OF_SCOPE
         self.scrub_trouble = _first(map(_scrub_trouble, self.array_states))
         self.load.configure(self.settings, [state.zone for state in self.hard_disks])
