@@ -153,7 +153,9 @@ class Sender:
             post.ledger.observe(status, now)
             seen, undecided = outbox.fingerprint(status), post.ledger.has_undecided(status)
         if items := post.ledger.take_news(now):
-            post.letters.append(compose(items, socket.gethostname(), now))
+            letter = compose(items, socket.gethostname(), now)
+            post.letters = [each for each in post.letters if not (each.only_reminds and letter.only_reminds)]
+            post.letters.append(letter)
             if len(post.letters) > MOST_LETTERS:
                 older = post.letters[:-1]
                 post.letters.remove(

@@ -120,6 +120,23 @@ def test_each_new_warning_is_tried_on_a_failing_script_and_all_follow_once_it_wo
         (office.root / "mended").touch()
 
 
+def test_reminders_come_together_and_do_not_pile_up_in_an_outage(office, skip):
+    office.watch(machine("sda", "sdb"), defects={})
+    (office.root / "down").touch()
+    for name in ("sda", "sdb"):
+        office.server.report(name, passed=False)
+        office.server.run(HOUR, **{name: READ})
+        office.send()
+        skip(3 * HOUR)
+    for _ in range(6):
+        skip(DAY)
+        office.send()
+    (office.root / "down").unlink()
+    office.send()
+    (reminder,) = [mail["Subject"] for mail in office.mails() if "still" in mail["Subject"]]
+    assert len(office.mails()) == 3 and "(and 1 more)" in reminder
+
+
 def test_a_script_from_smartd_gets_only_what_smartd_would_have_sent(office):
     command, calls = logging_script(office)
     settings = {"exec": command, "exec_only": ["health", "Usage"], "exec_disks": ["sda", "/dev/sdb"]}

@@ -69,3 +69,19 @@ def test_a_test_message_and_the_failure_of_the_service_arrive(guest):
     start_receiver(guest)
     guest.wait_until("grep -q 'the service has failed' /run/posts", timeout=240, every=2)
     assert len(subjects(guest)) == 2
+
+
+@pytest.mark.slow
+def test_the_daemon_sends_a_test_and_its_hanging_at_every_start_is_told(guest):
+    start_receiver(guest)
+    guest.service.start(notify={"mail": "off", "urls": ["json://127.0.0.1:8099/hook"]})
+    (answer,) = guest.service.json("notify test")["channels"]
+    assert answer["ok"] and "this is a test" in guest.run("cat /run/posts")
+
+    guest.run("systemctl stop diskguard; mkdir -p /run/systemd/system/diskguard.service.d")
+    guest.write("/run/systemd/system/diskguard.service.d/hasty.conf", "[Service]\nTimeoutStartSec=40s\n")
+    # Reading a pipe blocks, as reading a hung disk does.
+    guest.run("cd /run/diskguard; rm -f *state.json; mkfifo state.json dry-run-state.json")
+    guest.run("systemctl daemon-reload; systemctl start --no-block diskguard")
+    guest.wait_until("grep -q 'the service has failed' /run/posts", timeout=600, every=5)
+    assert "failed" not in guest.run("systemctl is-failed diskguard || true")

@@ -124,10 +124,11 @@ class Ledger(Struct, kw_only=True):
         self._mend_clock(now)
         if now < self.next_due():
             return []
-        items = []
-        for entry in self.entries.values():
-            due_at, change = _next(entry)
-            if due_at <= now:
+        items, nexts = [], [(entry, *_next(entry)) for entry in self.entries.values()]
+        # All reminders go with the first, so that there is one a day however much is wrong.
+        reminding = any(due_at <= now and change == "still" for _, due_at, change in nexts)
+        for entry, due_at, change in nexts:
+            if due_at <= now or (reminding and change == "still" and due_at <= now + DAY - HOUR):
                 before = entry.lowest if _has_rebounded(entry) else entry.told
                 items.append(Item(change, entry.concern, before, entry.since, entry.times_told))
                 entry.mark_told(change, now)

@@ -54,11 +54,13 @@ class Letter(Struct, kw_only=True):
     doubts: dict[str, list[float]] = {}  # by channel: when it was tried, and may or may not have arrived
     as_smartd: list["Letter"] = []  # one for each piece of news that smartd would have sent
     disk: str = ""  # in those, its id
+    only_reminds: bool = False  # so the next such letter takes its place
 
 
 def compose(items: list[Item], host: str, now: float) -> Letter:
     """One letter for all of them. The first is the most urgent."""
     letter = _letter(items, host, now, _FAIL_TYPES | _NEAREST_TYPES)
+    letter.only_reminds = all(item.change == "still" for item in items)
     for item in items[:MOST_ITEMS]:
         if item.change != "over" and item.concern.kind == "disk" and item.concern.code in _FAIL_TYPES:
             letter.as_smartd.append(replace(_letter([item], host, now, _FAIL_TYPES), disk=item.concern.id))
