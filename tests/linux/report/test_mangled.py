@@ -130,6 +130,7 @@ def test_a_mangled_sick_report_is_never_ok_and_never_lost_behind_a_sound_one(num
         (re.sub("# 2.*\n", "", TEST_FAILED), "the row before # 3"),
         (nvme_report(media_errors=1234).replace("1,234", "1,234 <--- bad?"), "1,234 <--- bad?"),
         (re.sub("Media and.*\n", "", nvme_report()), "'Media and Data Integrity Errors' is missing"),
+        (nvme_report(used=120).rstrip() + "\nPercentage Used: 3%\n", "Percentage Used: 3%"),
         (sas_report().replace(": OK", ": OK <-- good"), "OK <-- good"),
         (PENDING.replace("\n", " "), "run together"),
         (PENDING.replace(" 8\n  9", " 09"), "09 Power_On_Hours"),
