@@ -2,6 +2,8 @@
 PYTHON ?= python3
 # A guest mostly waits, so two cores serve three.
 GUESTS ?= 3
+FIRST ?= 0
+SEEDS ?= 500
 BIN := .venv/bin
 GUEST_TESTS = $(BIN)/pytest -n $(GUESTS) --dist=worksteal --durations=10 tests/vm
 
@@ -12,7 +14,7 @@ GUEST_BENCHMARKS = $(shell grep -l 'tests\.vm' $(BENCHMARKS) /dev/null)
 run_modules = missed=; for module in $(subst /,.,$(1:.py=)); do echo "== $$module"; \
 	$(BIN)/python -m $$module || missed="$$missed $$module"; done; [ -z "$$missed" ] || { echo "Failed:$$missed"; exit 1; }
 
-.PHONY: help demo screenshot reference lint test test-vm test-vm-slow test-vm-13 test-vm-all bench bench-vm deb install uninstall
+.PHONY: help demo screenshot reference lint test simulate test-vm test-vm-slow test-vm-13 test-vm-all bench bench-vm deb install uninstall
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
@@ -35,6 +37,10 @@ lint: .venv/.dev ## check style, types and layers
 
 test: lint ## lint, then every test that needs no guest
 	$(BIN)/pytest -n auto --ignore=tests/vm
+
+simulate: .venv/.dev ## the whole daemon through many random stories; FIRST and SEEDS choose them
+	$(BIN)/python -m tests.simulation $(FIRST) --count $(SEEDS)
+	$(BIN)/python -m tests.simulation --put-back
 
 test-vm: .venv/.dev ## the tests on a real kernel, under QEMU, that CI runs
 	$(GUEST_TESTS) -m 'not slow'
