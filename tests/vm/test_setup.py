@@ -79,7 +79,8 @@ def test_smartd_with_a_halting_script_and_no_sendmail_goes_only_once_a_warning_c
     guest.run(f"sed -i '1i {first} -H -m root -M exec /usr/local/bin/powerdown' /etc/smartd.conf")
     guest.run("sed -i /^ConditionVirtualization/d /lib/systemd/system/smartmontools.service")
     guest.run("systemctl enable smartmontools; systemctl start smartmontools; touch /root/halts", timeout=600)
-    guest.write("/etc/diskguard.yaml", "smart_interval: 10s\nspin_down: false\n")
+    # A scrub, or frequent readings, would take all of the emulated processor.
+    guest.service.configure(spin_down=False, scrub={"enabled": False}, command_time_limit="3m")
     timeout = f"/sys/block/{first.name}/device/timeout"
 
     said = guest.run("diskguard setup --yes 2>&1", timeout=900)
@@ -106,11 +107,13 @@ def test_smartd_with_a_halting_script_and_no_sendmail_goes_only_once_a_warning_c
     guest.wait_until(f"grep -q {md.name} /run/posts", timeout=300, every=2)
     guest.run(f"mdadm {md} --remove {second}; mdadm {md} --add {second}")
     first.smart[PENDING], second.failing = 8, True
+    guest.run("systemctl restart diskguard", timeout=600)  # for new readings
     guest.wait_until("grep -q '8 pending' /run/posts", timeout=300, every=2)
     guest.wait_until(lambda: status_of(guest.service.status(), second)[0]["health"] == "failing", every=5)
     guest.run("systemctl start diskguard-notify; test ! -s /root/halts", timeout=300)
     guest.run("touch /run/disarmed")
     first.failing = True
+    guest.run("systemctl restart diskguard", timeout=600)
     guest.wait_until("test -s /root/halts", timeout=300, every=2)
     assert guest.run("cat /root/halts") == f"Health /dev/{first.name}"
 
