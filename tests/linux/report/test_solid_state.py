@@ -109,3 +109,9 @@ def test_a_failed_test_that_cannot_be_real_is_a_doubt(kind, left, at, expected):
 def test_no_hard_disks_failure_rate_is_quoted():
     for report in (ssd(), ssd(row(197, "Current_Pending_Sector", 8)), nvme_report("failing")):
         assert judged("file", reading(report)).yearly_failure_probability is None
+
+
+@pytest.mark.parametrize(("erases", "used"), [(4380, 146), (55, 0)])
+def test_no_life_left_counts_without_statistics_only_if_the_erase_counts_agree(erases, used):
+    rows = row(167, "Average_Erase_Count", erases), row(168, "Max_Erase_Count_of_Spec", 3000)
+    assert reading(ata(*rows, row(169, "Remaining_Lifetime_Perc", 0), rate=SOLID)).percentage_used == used

@@ -13,6 +13,8 @@ _NAMES = (  # the most telling first
     "Wear_Leveling_Count",
     "Media_Wearout_Indicator",
 )
+_ERASE_COUNTS = ("Remaining_Lifetime_Perc", "Average_Erase_Count", "Max_Erase_Count_of_Spec")
+_MOST_ERASES = 1_000_000
 _NOT_KEPT = 255  # what SandForce controllers state from their first day
 _FAR_APART = 20  # points
 
@@ -46,6 +48,11 @@ def wear_of(report: Report, attributes: Sequence[Attribute]) -> Wear:
 
 
 def _by_attributes(attributes: Sequence[Attribute], model: str) -> Iterator[tuple[Attribute, int]]:
+    # Silicon Motion's raw value for the life left is 0 both when it is spent and when it is not kept.
+    named = {attribute.name: attribute for attribute in attributes}
+    left, erases, rated = map(named.get, _ERASE_COUNTS)
+    if left and erases and rated and left.raw <= 1 and 0 < rated.raw <= erases.raw < _MOST_ERASES:
+        yield erases, 100 * erases.raw // rated.raw
     for name in _NAMES:
         for attribute in attributes:
             if re.search(name, attribute.name) and (used := _used(attribute, model)) is not None:
