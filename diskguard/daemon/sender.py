@@ -18,7 +18,7 @@ from diskguard.config.schema import Config, NotifySettings
 from diskguard.config.urls import with_urls_file
 from diskguard.daemon import client
 from diskguard.daemon.notifications import MANY_CRASHES, UNIT
-from diskguard.daemon.post import PostStore, mark_of
+from diskguard.daemon.post import Post, PostStore, mark_of
 from diskguard.daemon.trial import trial_request
 from diskguard.errors import DiskguardError, InputError
 from diskguard.linux import paths, process
@@ -83,7 +83,7 @@ class Sender:
 
     def __init__(self, config: Config, mistake: str | None = None) -> None:
         self._store = PostStore(Path(config.state_dir))
-        self._post = self._store.post
+        self._post: Post = self._store.post
         self._failures = {"config": mistake} if mistake else {}
         self._service_failed = False
         self._settings = self._with_urls(config.notify)

@@ -6,13 +6,15 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
-from diskguard.facts.catalogue import entry_for
+from diskguard.facts.catalogue import CATALOGUE
 from diskguard.facts.health import Verdict
 from diskguard.facts.reasons import Why
 from diskguard.outputs.concerns import Concern
 from diskguard.outputs.status import DaemonStatus
 from diskguard.units import DAY, HOUR
 
+# These often pass by themselves, so they must last this long first.
+PATIENCE = {code: entry.patience for code, entry in CATALOGUE.items() if entry.patience}
 # How long a concern must stay away to be over: the first time, and once it has come back.
 OVER_AFTER, OVER_AFTER_RELAPSE = 60.0, 6 * HOUR
 # No more messages than this in such a stretch, unless a copy is lost. What comes meanwhile goes into one.
@@ -204,7 +206,7 @@ def _next(entry: Entry) -> tuple[float, Change]:
     if entry.away_since is not None:
         return math.inf, "still"
     if told is None:
-        return entry.since + entry_for(concern.code).patience, "new"
+        return entry.since + PATIENCE.get(concern.code, 0.0), "new"
     if _cannot_wait(entry):
         return entry.told_at, "worse"
     if entry.lost_copy:
