@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from diskguard.facts.topology import Array
-from diskguard.heal.proof import Proof, by_checksum, by_majority, from_backup, is_held
+from diskguard.heal.proof import Proof, by_checksum, by_majority, from_elsewhere, is_held
 from diskguard.heal.saving import SavedHeal
 from diskguard.heal.versions import Progress, Refused, Versions, compare
-from diskguard.linux.copies import READ_FLAGS, Steer, each_copy, stamp
+from diskguard.linux.copies import BLOCK, READ_FLAGS, Steer, each_copy, stamp
 from diskguard.seals.book import SealBook
 
 
@@ -81,8 +81,8 @@ def rule(
     seal = sealed if sealed and sealed.current else None
     if backup:
         return _rule_on_backup(file, versions, seal, earlier, backup)
-    if earlier and (proof := by_checksum(versions, file.descriptor, earlier.record.sha256, "earlier heal")):
-        return Ruling(versions, proof)
+    if earlier and (ruling := _resume(file, versions, earlier)):
+        return ruling
     if seal and seal.votes:
         proof = by_checksum(versions, file.descriptor, seal.sha256, "seal")
         return Ruling(versions, proof, "" if proof else "no copy matches its seal, nor does a mix of them")
@@ -104,11 +104,26 @@ def rule(
     return Ruling(versions, None, f"there is no majority, and {why}")
 
 
+def _resume(file: OpenFile, versions: Versions, earlier: SavedHeal) -> Ruling | None:
+    """The saved bytes come first, since md's resync after a power cut may have overwritten the good copy."""
+    sha256 = earlier.record.sha256
+    proof, widened = from_elsewhere(versions, file.descriptor, earlier.proven_bytes(), "earlier heal")
+    if proof.sha256 == sha256 and earlier.explains(proof, widened):
+        return Ruling(widened, proof)
+    mixed = by_checksum(versions, file.descriptor, sha256, "earlier heal")
+    return Ruling(versions, mixed) if mixed else None
+
+
 def _rule_on_backup(
     file: OpenFile, versions: Versions, seal: Sealed | None, earlier: SavedHeal | None, backup: Path
 ) -> Ruling:
     with _opened_backup(backup, file.status) as descriptor:
-        proof, widened = from_backup(versions, file.descriptor, descriptor)
+        proof, widened = from_elsewhere(
+            versions,
+            file.descriptor,
+            lambda at, shared: os.pread(descriptor, len(shared or b"") or BLOCK, at),
+            "backup",
+        )
     if earlier and proof.sha256 == earlier.record.sha256 and earlier.explains(proof, widened):
         return Ruling(widened, proof)
     fits_seal = seal is not None and proof.sha256 == seal.sha256

@@ -1,9 +1,8 @@
 """The vote: which bytes are right, by a checksum, a majority or a backup."""
 
 import hashlib
-import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import combinations, groupby, islice, product
 from typing import Literal, NamedTuple
 
@@ -20,6 +19,8 @@ _MIXES_A_PASS = 256
 
 Basis = Literal["seal", "majority", "backup", "agreement", "earlier heal"]
 Blocks = dict[int, bytes]  # by offset
+# Gives its bytes for what `Versions.walk` yields: a stretch that the members share, or with None, one block.
+Source = Callable[[int, bytes | None], bytes]
 _Sectors = dict[int, Sequence[bytes | None]]  # by offset, each member's
 
 
@@ -73,14 +74,16 @@ def by_checksum(versions: Versions, descriptor: int, sha256: bytes, basis: Basis
     return None
 
 
-def from_backup(versions: Versions, descriptor: int, backup: int) -> tuple[Proof, Versions]:
-    """What the backup would make of the file, which proves nothing yet.
+def from_elsewhere(
+    versions: Versions, descriptor: int, source: Source, basis: Basis
+) -> tuple[Proof, Versions]:
+    """What a backup or the like would make of the file, which proves nothing yet.
 
-    The versions that come with it also list the blocks in which all members differ from the backup alike.
+    The versions that come with it also list the blocks in which all members differ from the source alike.
     """
     digest, blocks, rows = hashlib.sha256(), {}, dict(versions.blocks)
     for offset, shared in versions.walk(descriptor):
-        data = os.pread(backup, BLOCK if shared is None else len(shared), offset)
+        data = source(offset, shared)
         digest.update(data)
         if shared is None:
             blocks[offset] = data
@@ -91,7 +94,7 @@ def from_backup(versions: Versions, descriptor: int, backup: int) -> tuple[Proof
         if len(blocks) * BLOCK > MOST_BYTES:
             raise Refused(f"the backup differs from it in over {MOST_BYTES >> 20} MiB; is it the right one?")
     widened = Versions(versions.size, versions.members, versions.digests, rows, versions.borrowed)
-    return Proof("backup", digest.digest(), blocks), widened
+    return Proof(basis, digest.digest(), blocks), widened
 
 
 def is_held(proof: Proof, versions: Versions) -> bool:
@@ -129,20 +132,26 @@ class _Mix(NamedTuple):
 def _mixes(sectors: _Sectors, members: int) -> Iterator[_Mix]:
     """The likeliest first: whole versions, then ever more places from other members.
 
-    A place is a run of differing sectors. Damage on two members may touch, so a run is also tried split.
+    A place is a run of differing sectors. Damage on two members may touch, so runs are then split.
     """
     runs = _runs(sectors)
     yield from (_Mix(sectors, base) for base in range(members))
-    for count in range(1, len(runs) + 1):
+    yield from _mixes_of(runs, sectors, members)
+    for position, run in enumerate(runs):
+        for cut in range(1, len(run)):
+            split = [run[:cut], run[cut:], *runs[:position], *runs[position + 1 :]]
+            yield from _mixes_of(split, sectors, members)
+    yield from _mixes_of([run[n : n + 1] for run in runs for n in range(len(run))], sectors, members)
+
+
+def _mixes_of(places: Sequence[range], sectors: _Sectors, members: int) -> Iterator[_Mix]:
+    # Some member is right in its share of the places, and serves as the base.
+    for count in range(1, len(places) * (members - 1) // members + 1):
         for base in range(members):
             others = [member for member in range(members) if member != base]
-            for places in combinations(runs, count):
+            for chosen in combinations(places, count):
                 for sources in product(others, repeat=count):
-                    yield _Mix(sectors, base, list(zip(places, sources, strict=True)))
-    for run in runs:
-        for cut, base, source in product(range(1, len(run)), range(members), range(members)):
-            if source != base:
-                yield _Mix(sectors, base, [(run[:cut], source)])
+                    yield _Mix(sectors, base, list(zip(chosen, sources, strict=True)))
 
 
 def _runs(sectors: _Sectors) -> list[range]:

@@ -1,7 +1,7 @@
 """Saves the blocks that a heal replaces, and what is needed to finish one that was killed.
 
 Each heal has a folder in state_dir/healed. MEMBER.blocks holds that member's old blocks end to end, in the
-order of the record's `offsets`, with zeros for one that was unreadable.
+order of the record's `offsets`, with zeros for one that was unreadable. proven.blocks holds the new ones.
 """
 
 import os
@@ -14,13 +14,15 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from diskguard.heal.proof import Proof
+from diskguard.heal.proof import Proof, Source
 from diskguard.heal.versions import Versions
 from diskguard.heal.writing import Attributes
+from diskguard.linux.copies import BLOCK
 from diskguard.linux.store import Store, replace_file
 
 VERSION = 1
 FOLDER = "healed"
+_PROVEN = "proven.blocks"
 
 
 class HealRecord(Struct, frozen=True):
@@ -47,6 +49,22 @@ class SavedHeal(NamedTuple):
         """Notes that the result has been checked on every member."""
         _store_record(self.folder, replace(self.record, finished=True))
 
+    def proven_bytes(self) -> Source:
+        """The file with the saved blocks laid over it. Only the record's checksum can vouch for that."""
+        try:
+            saved = (self.folder / _PROVEN).read_bytes()
+        except OSError:
+            saved = b""
+        blocks = {at: saved[n * BLOCK : (n + 1) * BLOCK] for n, at in enumerate(self.record.offsets) if saved}
+
+        def source(offset: int, shared: bytes | None) -> bytes:
+            if shared is None:
+                return blocks.get(offset, b"")
+            starts = range(0, len(shared), BLOCK)
+            return b"".join(blocks.get(offset + start, shared[start : start + BLOCK]) for start in starts)
+
+        return source
+
     def explains(self, proof: Proof, versions: Versions) -> bool:
         """True if all that the proof would replace is what this heal set out to replace, and so no edit."""
         known = dict(zip(self.record.offsets, self.record.old_sums, strict=True))
@@ -69,6 +87,7 @@ def save(
     for position, member in enumerate(versions.members):
         old = (versions.blocks[at][position] or bytes(len(proof.blocks[at])) for at in offsets)
         replace_file(folder / f"{member}.blocks", b"".join(old), durable=True)
+    replace_file(folder / _PROVEN, b"".join(proof.blocks[at] for at in offsets), durable=True)
     sums = [[zlib.crc32(data) for data in versions.blocks[at] if data is not None] for at in offsets]
     record = HealRecord(
         os.fsencode(path), inode, versions.size, proof.sha256, proof.basis, offsets, sums, attributes

@@ -55,7 +55,14 @@ def test_a_seal_heals_either_member_and_all_else_is_kept(file, member, offset):
 
 @pytest.mark.parametrize(
     ("first", "second"),
-    [([100], [900_000]), ([0], [512]), ([0, 9000, 50_000], [1024, 70_000]), (range(0, SIZE, 40_000), [5000])],
+    [
+        ([100], [900_000]),
+        ([0], [512]),
+        ([10_000, 70_000], [70_512, 600_000]),
+        ([0, 9216], [512, 9728]),
+        ([0, 9000, 50_000], [1024, 70_000]),
+        (range(0, SIZE, 40_000), [5000]),
+    ],
 )
 def test_damage_at_different_places_on_different_members(file, first, second):
     file.rot("sda", *first)
@@ -258,6 +265,15 @@ def test_an_edit_after_a_killed_heal_is_not_undone(file, monkeypatch, offset):
     edit(file, offset)
     assert file.heal()["result"] == file.heal("--from", file.backup)["result"] == "no_proof"
     assert file.writes == [0]
+
+
+def test_a_resync_that_spreads_the_rot_after_a_power_cut_loses_nothing(file, monkeypatch):
+    file.rot("sda", 0, 50_000)
+    file.seal()
+    kill_at_first_write(file, monkeypatch)
+    file.faults["sdb"] = {}
+    assert file.heal()["proof"] == "earlier heal"
+    assert file.is_whole
 
 
 def test_too_much_damage_is_refused(file, monkeypatch):
