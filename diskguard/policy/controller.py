@@ -139,7 +139,8 @@ class Controller:
 
     def _has_looked_at(self, subject_id: str) -> bool:
         if state := self.disks.get(subject_id):
-            return state.health.tried or not state.health.expected
+            health = state.health  # one failed read does not yet show whether SMART can be read
+            return not health.expected or health.unknown or (health.tried and not health.error)
         return subject_id in self.arrays or self.clock > _FAULTS_SHOW_WITHIN
 
     def _decide(self, group: Group, observation: Observation) -> None:
@@ -326,7 +327,8 @@ class Controller:
 
 def _health_signs(state: DiskState) -> object:
     health = state.health
-    return health.symptoms, health.unknown, health.tried, state.memory.wake_errors, state.tests.stuck
+    reads = health.unknown, health.tried, health.error is None
+    return health.symptoms, reads, state.memory.wake_errors, state.tests.stuck
 
 
 def _identity(arrays: Iterable[Array], disk_ids: Iterable[str]) -> frozenset[str]:

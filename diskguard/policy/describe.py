@@ -46,7 +46,8 @@ def describe(controller: "Controller") -> Snapshot:
     gate, groups = controller.gate, controller.groups
     arrays = [_array(group, state, gate) for group in groups for state in group.array_states]
     disks = [_disk(group, state, gate) for group in groups for state in group.disks.values()]
-    replaced = controller.alarms.inventory.replaced
+    replaced, known = controller.alarms.inventory.replaced, controller.alarms.inventory.known
+    arrays = [replace(array, outgoing=known[array.uuid].outgoing) for array in arrays]
     disks = [replace(disk, replaced=True) if disk.id in replaced else disk for disk in disks]
     missing = (
         MissingStatus(
@@ -67,9 +68,7 @@ def describe(controller: "Controller") -> Snapshot:
         actions={kind: dict(counts) for kind, counts in gate.actions.items()},
         refusals=dict(gate.refusals),
         volumes=tuple(
-            _volume(
-                volume, controller.arrays, controller.disks, controller.alarms.inventory.known.get(volume.id)
-            )
+            _volume(volume, controller.arrays, controller.disks, known.get(volume.id))
             for volume in controller.topology.volumes
         ),
         missing=tuple(missing),

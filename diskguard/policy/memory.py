@@ -78,6 +78,8 @@ class Announced(Struct, kw_only=True, omit_defaults=True):
     first_seen: float = 0.0
     member_of: tuple[str, ...] = ()  # the UUIDs of a disk's arrays, or of those that it has left
     unscrubbed_since: float | None = None  # a btrfs or ZFS volume's last complete scrub, or its first sight
+    replaced: bool = False  # a disk that has left its arrays, which were whole without it
+    outgoing: tuple[str, ...] = ()  # an array's members that md is copying to successors, or has copied
 
 
 class Hold(Struct):

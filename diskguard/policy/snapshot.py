@@ -131,6 +131,7 @@ class ArrayStatus(Struct, frozen=True, kw_only=True):
     check_sectors: int = 0  # how far a check runs: under parity, the size of one member
     sync_done: float | None = None  # the share of a rebuild, resync or reshape
     sync_seconds_left: float | None = None  # by md's own estimate
+    outgoing: tuple[str, ...] = ()  # the members that md is copying to successors, or has copied
 
     @property
     def is_mirror(self) -> bool:

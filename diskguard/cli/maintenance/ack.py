@@ -33,5 +33,3 @@ def ack(disk: str, as_json: bool) -> None:
         click.echo(f"{name}: there is nothing new to accept.")
     if remaining:
         click.echo(paragraph(f"{name}: this goes on warning for as long as it lasts: {remaining}."))
-    if accepted and answer["dry_run"]:
-        click.echo("This is a dry run, so it is remembered only until control is on.")

@@ -34,6 +34,12 @@ ENTRIES = {
         hook="array_rebuilding",
         finding="array_unmanaged",
     ),
+    "member_replaced": Entry(
+        "warning",
+        "md has copied a member to its successor, and calls the old one faulty. No copy is lost.",
+        "Remove the old member with `mdadm --remove`. Until then the array neither sleeps nor is scrubbed.",
+        patience=600.0,
+    ),
     "array_syncing": Entry(
         "warning",
         "An md array is resyncing, reshaping or frozen.",
