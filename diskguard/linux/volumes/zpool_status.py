@@ -69,7 +69,7 @@ class _JsonScan(Struct):
 
 class _JsonPool(Struct):
     vdevs: dict[str, _JsonVdev]
-    error_count: int = 0
+    error_count: int
     scan_stats: _JsonScan = msgspec.field(default_factory=_JsonScan)
     special: dict[str, _JsonVdev] = {}
     dedup: dict[str, _JsonVdev] = {}
@@ -101,6 +101,8 @@ def from_json(text: str, pool: str) -> PoolStatus:
         ]
     except (msgspec.DecodeError, KeyError, RecursionError) as error:
         raise _not_understood(str(error)[:200]) from None
+    if scanning and scan.function == "RESILVER":
+        vdevs = _with_newcomers_behind(vdevs)
     complete = (scan.function, scan.state) == ("SCRUB", "FINISHED") and 0 < scan.end_time < 2**40
     return _checked(
         PoolStatus(tuple(vdevs), scanning, scan.end_time if complete else None, found.error_count)
@@ -128,7 +130,10 @@ def from_text(text: str, pool: str) -> PoolStatus:
         vdevs += [
             ("data" if section.state else _SECTIONS.get(section.name, "data"), v) for v in section.children
         ]
-    scanning = bool(_SCANNING.search(text))
+    scan = _SCANNING.search(text)
+    scanning = scan is not None
+    if scan and scan[1] == "resilver":
+        vdevs = _with_newcomers_behind(vdevs)
     return _checked(PoolStatus(tuple(vdevs), scanning, _scrub_end(text), int(data_errors[1] or 0)))
 
 
@@ -153,6 +158,21 @@ def _nested(rows: list[tuple[int, Vdev]], depth: int) -> tuple[Vdev, ...]:
         rows[start][1]._replace(children=_nested(rows[start + 1 : end], depth + 1))
         for start, end in zip(starts, [*starts[1:], len(rows)], strict=False)
     )
+
+
+def _with_newcomers_behind(vdevs: list[tuple[str, Vdev]]) -> list[tuple[str, Vdev]]:
+    """zpool marks a device as resilvering only once data has reached it. Until then, any stand-in counts."""
+
+    def marked(vdev: Vdev, is_newcomer: bool = False) -> Vdev:
+        stands_in = vdev.name.startswith(("spare-", "replacing-"))
+        children = (
+            marked(each, is_newcomer or (stands_in and n > 0)) for n, each in enumerate(vdev.children)
+        )
+        return vdev._replace(children=tuple(children), resilvering=is_newcomer)
+
+    if any(leaf.resilvering for _, vdev in vdevs for leaf in vdev.leaves()):
+        return vdevs
+    return [(role, marked(vdev)) for role, vdev in vdevs]
 
 
 def _scrub_end(text: str) -> float | None:
