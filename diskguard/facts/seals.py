@@ -18,3 +18,4 @@ class SealStatus(Struct, frozen=True, kw_only=True):
     unreadable: int = 0  # files and folders, for another reason than damage
     unmounted: int = 0  # places
     ledger_lost: int = 0  # entries that damage to the ledger has cost
+    doubtful: int = 0  # files that changed although their size and mtime did not, and were sealed again

@@ -80,14 +80,6 @@ class SealBook:
         self.summary.newest_seal = max(self.summary.newest_seal, sealed_at)
         return sealed_at
 
-    def note_equal(self, path: AnyPath, seal: Seal) -> None:
-        """Every copy has been read, and matches the seal. That ends any damage."""
-        self._put(real_path(path), _sound(seal))
-
-    def note_damage(self, path: AnyPath, seal: Seal, found: bytes = b"") -> None:
-        """A copy does not match the seal. `found` is its checksum, by which the damage outlasts a rename."""
-        self._put(real_path(path), replace(seal, damaged=True, found=found or seal.found))
-
     def begin_heal(self, path: AnyPath) -> None:
         """Call before the first write, so that a heal that is cut short is not taken for an edit."""
         if seal := self.find(path):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from diskguard.linux import paths, sysfs
+from diskguard.linux.volumes import md
 from diskguard.seals.book import SealBook
 from diskguard.seals.keys import Entry, Span, path_of
 from diskguard.seals.pace import Pace
@@ -24,6 +25,7 @@ from diskguard.seals.seal import (
     Seal,
     glance,
     identity,
+    inode,
     stamp_of,
 )
 from diskguard.seals.verdicts import Found, Reading, weigh
@@ -157,11 +159,19 @@ class Checking:
         if not (versions and unchanged):
             self.found[Found.IN_USE] += 1
             return replace(seal, in_use=True)
-        conclusive = bool(self._terms.read_copies) or (seal.damaged and _was_rewritten(seal, stat))
-        reading = Reading(stamp, versions, int(time.time()), conclusive)
+        mirrored = seal.damaged and _is_mirrored(stat)
+        conclusive = len(versions) > 1 or self._one_copy_will_do(seal, stamp, mirrored)
+        reading = Reading(stamp, versions, int(time.time()), conclusive, mirrored)
         seal, found = weigh(seal, reading, self._book.sealing_time())
         self.found[found] += 1
         return seal
+
+    def _one_copy_will_do(self, seal: Seal, stamp: bytes, mirrored: bool) -> bool:
+        """Whether one sound copy ends a file's damage. On a mirror, a touch looks like a restored backup."""
+        verifying, changed = bool(self._terms.read_copies), stamp != seal.stamp
+        if inode(stamp) != inode(seal.stamp):
+            return True
+        return verifying and changed if mirrored else verifying or changed
 
     def _digest(self, descriptor: int, stat: os.stat_result) -> bytes | None:
         """None for an I/O error. A file with several names is read only once."""
@@ -187,11 +197,7 @@ class Checking:
         return replace(seal, unreadable=True, damaged=damaged, in_use=False, checked_at=int(time.time()))
 
 
-def _was_rewritten(seal: Seal, stat: os.stat_result) -> bool:
-    """Whether a damaged file that now matches has been restored. On a mirror, a chmod can look the same."""
-    stamp = stamp_of(stat)
-    if identity(stamp) != identity(seal.stamp):
-        return True
+def _is_mirrored(stat: os.stat_result) -> bool:
     device = paths.sys() / "dev" / "block" / f"{os.major(stat.st_dev)}:{os.minor(stat.st_dev)}"
-    on_md = any(name.startswith("md") for name in sysfs.stack_under(device.resolve().name)[1])
-    return stamp != seal.stamp and not on_md
+    layers = sysfs.stack_under(device.resolve().name)[1]
+    return any(md.attribute(name, "level") in ("raid1", "raid10") for name in layers)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable
 
 from diskguard.seals.keys import Entry, Span
-from diskguard.seals.seal import CURRENT, DAMAGED, EQUAL, IN_USE, MISSING, UNREADABLE, glance
+from diskguard.seals.seal import CURRENT, DAMAGED, DOUBTFUL, EQUAL, IN_USE, MISSING, UNREADABLE, glance
 from diskguard.seals.summary import Coverage, Progress
 from diskguard.units import DAY
 
@@ -26,6 +26,7 @@ def count(entries: Iterable[Entry], unreachable: list[Span]) -> Coverage:
                 total.missing += 1
                 continue
             total.unreadable += flags & (UNREADABLE | DAMAGED) == UNREADABLE
+            total.doubtful += bool(flags & DOUBTFUL)
             total.in_use += bool(flags & IN_USE)
             total.waiting += not flags & (CURRENT | IN_USE | UNREADABLE)
         total.files += 1

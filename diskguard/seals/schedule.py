@@ -74,4 +74,5 @@ def status_of(paths: list[Progress], ledger_lost: int, max_age: float, state: st
         unreadable=sum(each.coverage.unreadable + len(each.unlisted) for each in paths),
         unmounted=sum(len(each.unmounted) for each in paths),
         ledger_lost=ledger_lost,
+        doubtful=sum(each.doubtful for each in counts),
     )

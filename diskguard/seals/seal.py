@@ -10,7 +10,7 @@ _VALUE = struct.Struct("<32s32sIIB")
 _64_BITS = 2**64 - 1
 _FLAG_BITS = [tuple(bool(flags >> bit & 1) for bit in range(7)) for flags in range(128)]
 FLAGS_AT = _VALUE.size - 1
-CURRENT, EQUAL, DAMAGED, HEALING, UNREADABLE, IN_USE, MISSING = (1 << bit for bit in range(7))
+CURRENT, EQUAL, DAMAGED, HEALING, UNREADABLE, IN_USE, MISSING, DOUBTFUL = (1 << bit for bit in range(8))
 # For loops over the whole ledger: the size, checked_at and flags of a stored seal.
 glance = struct.Struct("<8xQ52xIB").unpack_from
 
@@ -23,6 +23,11 @@ def stamp_of(stat: os.stat_result) -> bytes:
 def identity(stamp: bytes) -> bytes:
     """A stamp without its ctime: what a rename, a new link or a chmod leaves as it was."""
     return stamp[:24]
+
+
+def inode_and_size(stamp: bytes) -> bytes:
+    """The part of a stamp that a heal leaves as it was, even if it is killed."""
+    return stamp[:16]
 
 
 def inode(stamp: bytes) -> bytes:
@@ -45,6 +50,7 @@ class Seal(Struct, frozen=True):
     in_use: bool = False  # it was open for writing, or kept changing
     missing: bool = False  # gone from its path; kept until it is known whether it moved
     found: bytes = b""  # the checksum of the damaged version
+    former: bytes = b""  # the checksum from before a change that may have been an edit, or rot
 
     @property
     def size(self) -> int:
@@ -63,15 +69,18 @@ class Seal(Struct, frozen=True):
             | self.unreadable * UNREADABLE
             | self.in_use * IN_USE
             | self.missing * MISSING
+            | bool(self.former) * DOUBTFUL
         )
-        return _VALUE.pack(self.stamp, self.sha256, self.sealed_at, self.checked_at, flags) + self.found
+        fixed = _VALUE.pack(self.stamp, self.sha256, self.sealed_at, self.checked_at, flags)
+        return fixed + self.former + self.found
 
     @classmethod
     def decode(cls, value: bytes) -> "Seal":
-        stamp, sha256, sealed_at, checked_at, _ = _VALUE.unpack_from(value)
-        current, equal, damaged, healing, unreadable, in_use, missing = _FLAG_BITS[value[FLAGS_AT] & 127]
+        stamp, sha256, sealed_at, checked_at, flags = _VALUE.unpack_from(value)
+        current, equal, damaged, healing, unreadable, in_use, missing = _FLAG_BITS[flags & 127]
+        found_at = _VALUE.size + (len(sha256) if flags & DOUBTFUL else 0)
         return cls(
             stamp, sha256, sealed_at, checked_at,
             current, equal, damaged, healing, unreadable, in_use, missing,
-            value[_VALUE.size :],
+            value[found_at:], value[_VALUE.size : found_at],
         )  # fmt: skip

@@ -27,6 +27,7 @@ class Coverage(Struct, kw_only=True):
     oldest_check: int | None = None  # of the sealed files that can be reached
     waiting_since: int | None = None
     oldest_unreachable: int | None = None
+    doubtful: int = 0
 
 
 class Progress(Struct, kw_only=True):

@@ -6,6 +6,7 @@ import sys
 import time
 from collections import Counter
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 import click
@@ -22,12 +23,13 @@ from diskguard.policy.judge.seals import of_seals
 from diskguard.seals import schedule
 from diskguard.seals.book import SealBook, real_path
 from diskguard.seals.keys import Span, key_of, path_of
-from diskguard.seals.seal import DAMAGED, FLAGS_AT, UNREADABLE, Seal
+from diskguard.seals.seal import DAMAGED, DOUBTFUL, FLAGS_AT, MISSING, UNREADABLE, Seal
 from diskguard.seals.summary import Progress, Summary, published, roots_of
 from diskguard.seals.verdicts import Found
 from diskguard.units import format_duration, format_size
 
 MOST_NAMED = 10_000
+_MOST_DOUBTS_SHOWN = 20
 _STATES = {
     "working": "The daemon is at work on them.",
     "waiting": "The daemon has work to do, and waits for a quiet time in which the disks spin.",
@@ -85,17 +87,20 @@ def show_round(
     book.recount()
     book.save()
     troubles, lost = _troubles(book, roots, part), book.summary.ledger_lost
+    former = _former_checksums(book, roots, part)
     if lost:
         notes = [*notes, f"Damage to the ledger cost {lost:,} of its entries. Those files are sealed afresh."]
     if as_json:
         status = _status(book.summary, config, roots, _daemon_state())
         counts = {each.value: found[each] for each in Found}
-        print_json({**to_builtins(status), "found": counts, "troubles": troubles, "notes": notes})
+        details = {"found": counts, "troubles": troubles, "former_checksums": former, "notes": notes}
+        print_json({**to_builtins(status), **details})
     else:
         counts_shown = [f"{found[each]:,} {each.replace('_', ' ')}" for each in Found if found[each]]
         click.echo(f"Files: {', '.join(counts_shown)}." if counts_shown else "No file needed reading.")
         for note in notes:
             click.echo(paragraph(note))
+        _print_doubts(former)
         _print_troubles(troubles)
     book.summary.ledger_lost = 0
     return int(bool(troubles or lost))
@@ -116,6 +121,10 @@ def show_status(config_path: Path | None, as_json: bool) -> int:
     )
     if status.waiting or status.in_use:
         click.echo(f"{status.waiting:,} are new or changed, and {status.in_use:,} were in use.")
+    if status.doubtful:
+        click.echo(
+            f"{status.doubtful:,} changed although their size and mtime did not; `seal now` names them."
+        )
     if status.files:
         ages = format_duration(status.oldest_age), format_duration(status.max_age)
         click.echo(f"The oldest check is {ages[0]} old; seal.max_age is {ages[1]}.")
@@ -210,10 +219,34 @@ def _trouble(path: bytes, seal: Seal) -> Trouble:
         (seal.missing, "it has gone; `seal now` finds where to, or forgets it"),
         (seal.healing, "a heal was cut short; run it again"),
         (seal.unreadable, "the disk cannot read it"),
-        (not seal.current, "it has changed since, and has yet to be read again"),
+        (not seal.current, "it has changed since; `seal verify` reads it again"),
         (True, "it does not match its seal"),
     )
     return Trouble(_text(path), "damaged", next(words for holds, words in details if holds))
+
+
+def _former_checksums(book: SealBook, roots: list[bytes], part: Span | None) -> dict[str, str]:
+    """By path, for the files whose last change may have been an edit or rot."""
+    spans = [part or Span.of_folder(root) for root in roots if book.summary.paths[root].coverage.doubtful]
+    entries = (entry for span in spans for entry in book.ledger.entries(span))
+    doubtful = ((key, value) for key, value in entries if value[FLAGS_AT] & (DOUBTFUL | MISSING) == DOUBTFUL)
+    return {
+        _text(path_of(key)): Seal.decode(value).former.hex() for key, value in islice(doubtful, MOST_NAMED)
+    }
+
+
+def _print_doubts(former: dict[str, str]) -> None:
+    if former:
+        advice = (
+            "These changed although their size and mtime did not: by an edit that hid its time, or by damage "
+            "beside a chmod, rename or new link. If nobody edited one, restore it; otherwise "
+            "`diskguard seal now --afresh PATH` takes it off this list. Their checksums were:"
+        )
+        click.echo(paragraph(advice))
+    for path, checksum in islice(former.items(), _MOST_DOUBTS_SHOWN):
+        click.echo(f"{checksum}  {printable(path)}")
+    if len(former) > _MOST_DOUBTS_SHOWN:
+        click.echo("--json names more.")
 
 
 def _print_troubles(troubles: list[Trouble], advise: bool = True) -> None:

@@ -81,6 +81,9 @@ def _run(
     work = rounds.Round(book, config.seal, roots, pace)
     for root in roots:
         work.list_files(root, part)
+        # Files without a seal may have been moved here, and only the whole listing shows from where.
+        if part and not all(seal.sealed_at for _, seal in book.seals(part)):
+            work.list_files(root)
     pace.total = work.bytes_to_read(terms, part)
     return work.read_files(terms, part)
 
