@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import yaml
@@ -15,6 +16,8 @@ from diskguard.config.sections import KeyPath, written_form
 from diskguard.errors import InputError
 
 _WIDE = 10**6
+# Each edit is checked by reading the text before and after, and that is most of setup's time.
+config_of = lru_cache(maxsize=16)(parse_config)
 
 
 def written_keys(text: str) -> set[KeyPath]:
@@ -78,7 +81,7 @@ def without_setting(text: str, path: KeyPath) -> str:
 
 
 def _values(text: str, name: str) -> dict[KeyPath, Any]:
-    return dict(leaves(written_form(parse_config(text, name))))
+    return dict(leaves(written_form(config_of(text, name))))
 
 
 def _set(text: str, path: KeyPath, value: Any) -> str:
