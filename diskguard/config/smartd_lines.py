@@ -45,6 +45,22 @@ class Entry(NamedTuple):
         return [name for value in self.values("-m")[-1:] for name in value.split(",") if name]
 
     @property
+    def critical_temperature(self) -> int:
+        """The limit of its -W that warns, or 0."""
+        limit = [*",".join(self.values("-W")[-1:]).split(","), "", ""][2]
+        return int(limit) if re.fullmatch("[0-9]{1,3}", limit) else 0
+
+    @property
+    def narrowed_types(self) -> set[str]:
+        """The fail types that it gives another meaning than diskguard does, by -i, -C or -U."""
+        other = {
+            "Usage": bool(self.values("-i")),
+            "CurrentPendingSector": self.values("-C")[-1:] not in ([], ["197"], ["197+"]),
+            "OfflineUncorrectableSector": self.values("-U")[-1:] not in ([], ["198"], ["198+"]),
+        }
+        return {name for name, differs in other.items() if differs}
+
+    @property
     def fail_types(self) -> set[str]:
         """The faults of a disk that smartd warns of under this line, by their SMARTD_FAILTYPE."""
         flags = {flag for flag, _ in self.directives}
@@ -68,7 +84,7 @@ class Entry(NamedTuple):
             "ErrorCount": everything or bool(logs & {"error", "xerror"}),
             "CurrentPendingSector": counts("-C"),
             "OfflineUncorrectableSector": counts("-U"),
-            "Temperature": any(number.strip("0") for limit in limits for number in limit[2:]),
+            "Temperature": self.critical_temperature > 0,
         }
         return {name for name, checked in checks.items() if checked}
 

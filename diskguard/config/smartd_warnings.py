@@ -59,7 +59,7 @@ def import_warnings(listed: list[Entry], mailers: Collection[str]) -> Warnings:
 
 
 def _confine(script: str, own: list[Entry], listed: list[Entry], found: Warnings) -> None:
-    types = set.intersection(*(entry.fail_types for entry in own))
+    types = set.intersection(*(entry.fail_types - entry.narrowed_types for entry in own))
     scan = own[-1] if own[-1].device == SCAN else None
     if not types or (scan and (len(own) < len(listed) or scan.types)):
         found.undone.append(f"runs {script} for a choice of disks and faults that notify.exec cannot match")
@@ -72,4 +72,6 @@ def _confine(script: str, own: list[Entry], listed: list[Entry], found: Warnings
         "Other warnings, such as a degraded array, need mail or a URL."
     )
     if more := set.union(*(entry.fail_types for entry in own)) - types:
-        found.undone.append(f"also runs {script} for {', '.join(sorted(more))} on some disks")
+        found.undone.append(
+            f"also runs {script} for {', '.join(sorted(more))}, in a way that notify.exec cannot match"
+        )

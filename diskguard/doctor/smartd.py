@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from diskguard.config.loader import read_settings_file
-from diskguard.config.schema import names_disk
+from diskguard.config.schema import NotifySettings, names_disk
 from diskguard.config.smartd_lines import SCAN, Entry, entries
 from diskguard.doctor.findings import Finding, Unchecked, found
 from diskguard.doctor.machine import Machine, is_enabled
@@ -14,12 +15,21 @@ from diskguard.facts.topology import Disk
 from diskguard.linux.paths import dev, etc
 
 SMARTD_UNITS = ("smartmontools.service", "smartd.service")
+_DEBIAN_RUNNER = "/usr/share/smartmontools/smartd-runner"
 # What DEVICESCAN finds with each -d. It scans for SATA and USB disks under scsi too.
 _SCANNED = {"nvme": ("nvme",), "ata": ("sata",), "sat": ("sata", "usb")}
 
 
 def check(machine: Machine) -> Iterator[Finding | Unchecked]:
     """A standby timer counts even while smartd is stopped, unless it is known not to start again."""
+    for warning in script_warnings(machine.config.notify):
+        yield found(
+            "config_warning",
+            "config",
+            f"{warning}.",
+            "See what it would change:",
+            "diskguard setup --dry-run",
+        )
     runs = machine.runs("smartd")
     may_start = any(map(is_enabled, SMARTD_UNITS)) or not (etc() / "systemd/system").exists()
     if not machine.sleepers or not (runs or may_start):
@@ -48,6 +58,31 @@ def smartd_config_file(arguments: list[str]) -> Path:
         return Path(given[1])
     fedora = etc() / "smartmontools" / "smartd.conf"
     return fedora if fedora.exists() else etc() / "smartd.conf"
+
+
+def plain_mailers() -> tuple[str, ...]:
+    """The -M exec scripts that only send the mail: Debian's runner, unless it has been given more."""
+    own_scripts = {script.name for script in etc().glob("smartmontools/run.d/*")} - {"10mail"}
+    return () if own_scripts else (_DEBIAN_RUNNER,)
+
+
+def is_smartds_script(notify: NotifySettings) -> bool:
+    """True if notify.exec is also a -M exec of smartd.conf, whether or not smartd still runs."""
+    if notify.exec and notify.exec[0] not in plain_mailers():
+        with suppress(InputError):
+            listed = entries(read_settings_file(smartd_config_file([])))
+            return any(notify.exec[0] in entry.values("exec") for entry in listed)
+    return False
+
+
+def script_warnings(notify: NotifySettings) -> Iterator[str]:
+    """A warning if a script that was written for smartd gets more than smartd would have sent it."""
+    if not notify.exec_only and is_smartds_script(notify):
+        yield (
+            f"notify.exec runs smartd's {notify.exec[0]} for every warning, even a rebuild. If it does more "
+            "than send a message, set notify.exec_only, as `sudo diskguard setup` offers to; "
+            "if not, take it out of smartd.conf"
+        )
 
 
 def covered(listed: list[Entry], disks: list[Disk]) -> Iterator[tuple[Entry, list[Disk]]]:

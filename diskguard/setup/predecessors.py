@@ -11,7 +11,7 @@ from diskguard.config.loader import read_settings_file
 from diskguard.config.schema import Overrides
 from diskguard.doctor import rivals
 from diskguard.doctor.machine import Machine, is_enabled
-from diskguard.doctor.smartd import SMARTD_UNITS, is_named
+from diskguard.doctor.smartd import SMARTD_UNITS
 from diskguard.errors import InputError
 from diskguard.facts.topology import Disk, Topology
 from diskguard.linux import paths
@@ -61,13 +61,8 @@ def _import_hd_idle(machine: Machine) -> Imported:
 
 
 def _use_lasting_names(settings: Overrides, topology: Topology) -> None:
-    def lasting(name: str) -> str:
-        return next((disk.id for disk in topology.disks if disk.identified and is_named(name, disk)), name)
-
     if "disks" in settings:
-        settings["disks"] = {lasting(name): each for name, each in settings["disks"].items()}
-    if names := settings.get("notify", {}).get("exec_disks"):
-        settings["notify"]["exec_disks"] = tuple(map(lasting, names))
+        settings["disks"] = {smartd.lasting_name(n, topology): each for n, each in settings["disks"].items()}
 
 
 def at_work(machine: Machine) -> Iterator[Tool]:

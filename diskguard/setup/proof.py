@@ -2,9 +2,11 @@
 
 import time
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from diskguard.daemon import client
+from diskguard.errors import DiskguardError
 from diskguard.facts.activity import Power
 from diskguard.facts.reasons import Why, explain
 from diskguard.facts.topology import Array, Disk
@@ -14,6 +16,7 @@ from diskguard.policy.snapshot import ArrayStatus, DiskStatus
 
 READING_TIME_LIMIT = 90.0  # a disk that was found asleep is asked again after a minute
 _LOOK_EVERY = 0.25
+_MOST_TRIES = 5
 _FAILS_TO_STOP = (Why.STANDBY_UNCONFIRMED, Why.BACKING_OFF, Why.SELF_TEST_UNKNOWN, Why.HEALTH_UNKNOWN)
 _NOT_SHOWN = "it is not in `diskguard status`"
 
@@ -33,7 +36,15 @@ def is_unread(disk: DiskStatus) -> bool:
     return disk.has_smart and disk.smart is None and disk.smart_error is None
 
 
-def status_once_read(woken: Collection[str] = ()) -> DaemonStatus:
+def patient_status() -> DaemonStatus:
+    """The daemon's status. Just after its start on a busy machine, it may miss a question or two."""
+    for _ in range(_MOST_TRIES - 1):
+        with suppress(DiskguardError):
+            return client.fetch_status()
+    return client.fetch_status()
+
+
+def status_once_read(woken: Collection[str] = (), command_time_limit: float = 0.0) -> DaemonStatus:
     """The daemon's status, once it has tried SMART on each disk that spins or whose id is in `woken`."""
 
     def is_awaited(disk: DiskStatus) -> bool:
@@ -43,9 +54,9 @@ def status_once_read(woken: Collection[str] = ()) -> DaemonStatus:
         old = disk.smart is not None and disk.smart.time < status.started - 1 and not disk.smart_error
         return disk.power is not Power.STANDBY and (old or is_unread(disk))
 
-    deadline = time.monotonic() + READING_TIME_LIMIT
+    deadline = time.monotonic() + READING_TIME_LIMIT + command_time_limit
     while True:
-        status = client.fetch_status()
+        status = patient_status()
         ready = status.polls > 0 and not any(map(is_awaited, status.snapshot.disks))
         if ready or status.dry_run or time.monotonic() > deadline:
             return status

@@ -8,22 +8,24 @@ from diskguard.config.smartd import Smartd, read_smartd
 from diskguard.config.smartd_lines import SCAN, Entry
 from diskguard.config.smartd_schedule import import_schedule
 from diskguard.doctor.machine import Machine
-from diskguard.doctor.smartd import covered, is_named, smartd_config_file
+from diskguard.doctor.smartd import covered, is_named, plain_mailers, smartd_config_file
 from diskguard.errors import InputError
-from diskguard.facts.topology import Disk
+from diskguard.facts.topology import Disk, Topology
 from diskguard.linux import paths, sysfs
 from diskguard.setup.proof import Duties
 
-_DEBIAN_RUNNER = "/usr/share/smartmontools/smartd-runner"
 _SCANNED_DRIVERS = {"megaraid_sas", "sssraid"}
 
 
 def read(machine: Machine) -> Smartd:
     """The config of the smartd that runs here. Raises InputError."""
     path = smartd_config_file(machine.arguments("smartd"))
-    # With only the script that Debian ships, the runner just sends the mail.
-    own_scripts = {script.name for script in paths.etc().glob("smartmontools/run.d/*")} - {"10mail"}
-    return read_smartd(read_settings_file(path), str(path), () if own_scripts else (_DEBIAN_RUNNER,))
+    return read_smartd(read_settings_file(path), str(path), plain_mailers())
+
+
+def lasting_name(name: str, topology: Topology) -> str:
+    """The id of the disk that another tool's config names, or else that name."""
+    return next((disk.id for disk in topology.disks if disk.identified and is_named(name, disk)), name)
 
 
 def imported(machine: Machine) -> Imported:
@@ -89,9 +91,11 @@ def _names_an_unseen_disk(entry: Entry, machine: Machine) -> bool:
 
 def _other_work(machine: Machine, config: Smartd, duties: Duties) -> str | None:
     undone = list(config.undone)
-    script = config.imported.settings.get("notify", {}).get("exec")
-    if script and machine.config.notify.exec[:1] != script:
+    old, new = config.imported.settings.get("notify", {}), machine.config.notify
+    if (script := old.get("exec")) and new.exec[:1] != script:
         undone.append(f"runs {script[0]}, which is not notify.exec")
+    elif script and new.exec_only and (left := sorted(set(old["exec_only"]) - set(new.exec_only))):
+        undone.append(f"runs {script[0]} for {', '.join(left)}, which notify.exec_only leaves out")
     if any(re.match(r"-w|--warnexec", word) for word in machine.arguments("smartd")):
         undone.append("sends its warnings through a script of your own (--warnexec)")
     tested = dict.fromkeys((*duties.short_tests, *duties.long_tests))

@@ -6,18 +6,20 @@ import shutil
 from pathlib import Path
 
 import pytest
+import yaml
 from click.testing import CliRunner
 
 from diskguard.cli import main
+from diskguard.config.editing import with_settings
 from diskguard.config.loader import load_config
 from diskguard.daemon import client
-from diskguard.errors import DiskguardError
+from diskguard.errors import DiskguardError, InputError
 from diskguard.setup import changes
 from diskguard.setup.changes import Changes, FileChange
 from tests.support import server as simulated
 from tests.support.receiver import SECRET, Receiver
 from tests.support.takeover import OLD_TOOLS, StandInServer, setup
-from tests.support.tools import diskguard, diskguard_json
+from tests.support.tools import ROOT, diskguard, diskguard_json
 
 DEVICES = ("md0", "sda", "sdb", "sdc")
 
@@ -38,11 +40,12 @@ def receiver():
 
 def planned(*arguments):
     """What a dry run says, on one line."""
-    result = CliRunner().invoke(main.diskguard, ["setup", "--dry-run", *arguments], catch_exceptions=False)
-    return " ".join(result.output.split())
+    return setup("--dry-run", *arguments)
 
 
 def test_it_takes_over_can_be_run_twice_and_puts_everything_back(server):
+    shipped, quick = (ROOT / "etc/diskguard.yaml").read_text(), yaml.safe_load(server.config.read_text())
+    server.config.write_text(with_settings(shipped, quick | {"poll_interval": 0.2}, ""))
     server.drives.set_power("sdb", "standby")
     server.drives.add("sdc", erc=None)
     timeout = server.write("sys/class/block/sdc/device/timeout", "30")
@@ -93,6 +96,43 @@ def test_a_halting_script_is_run_only_with_consent_and_is_no_channel(server, rec
     assert (server.running(), halted.exists(), len(receiver.posts)) == (set(), False, 1)
     setup("--yes", "--test-exec")
     assert halted.read_text().split() == ["EmailTest"]
+
+
+def test_a_fault_from_before_does_not_set_the_script_off(server):
+    server.drives.add("sdb", pending=8)
+    server.write("etc/smartd.conf", f"DEVICESCAN -a -m root -M exec {server.script('powerdown')}")
+    said = setup("--yes")
+    assert "would run at once" in said and "sdb" in said.partition("would run at once")[2]
+    assert (load_config(server.config).notify.exec, (server.root / "halted").exists()) == ((), False)
+    assert "smartmontools.service" in server.running() and "mdcheck_start.timer" not in server.running()
+
+
+def test_a_script_that_an_earlier_version_imported_is_warned_of_and_confined(server):
+    script = server.script("powerdown")
+    server.write("etc/smartd.conf", f"/dev/sda -H -m root -M exec {script}")
+    shutil.rmtree(server.root / "proc/60")  # that version turned smartd off
+    server.config.write_text(f"notify:\n  exec: [{script}]\n")
+    for command in (["config", "check"], ["doctor"]):
+        assert "even a rebuild" in " ".join(CliRunner().invoke(main.diskguard, command).output.split())
+    assert "+ exec_disks: ['0x5000c5736461'] + exec_only: [Health]" in planned()
+    alone = planned("--mail", "off")
+    assert "It is the only channel" in alone and "+ exec_only" not in alone
+    server.config.write_text(f"notify: {{exec: [{script}], exec_only: [Health]}}")
+    assert "rebuild" not in CliRunner().invoke(main.diskguard, ["config", "check"]).output + planned()
+
+
+def test_a_script_is_not_run_at_a_lower_temperature_than_under_smartd(server):
+    server.write("etc/smartd.conf", "DEVICESCAN -H -W 0,0,60 -m root -M exec /halt")
+    assert "exec_only: [Health, Temperature]" in planned()
+    server.config.write_text("warn_temperature: 40\n")
+    said = planned()
+    assert "exec_only: [Health]" in said and "Keeping smartd: it runs /halt for Temperature" in said
+
+
+def test_a_script_is_never_imported_without_its_limits(server):
+    server.write("etc/smartd.conf", "DEVICESCAN -H -m root -M exec /halt")
+    server.config.write_text("notify: {exec_only: []}\n")
+    assert "exec: [/halt]" not in (said := planned()) and "Keeping smartd: it runs /halt" in said
 
 
 def test_at_a_terminal_it_asks_and_keeps_the_url_for_root_alone(server, receiver):
@@ -262,6 +302,7 @@ def test_a_systemctl_that_hangs_is_given_up_on(server, monkeypatch):
         (["--yes", "--preset", "frugal", "--keep-timer"], "does not go with"),
     ],
 )
-def test_wrong_usage(server, arguments, cause):
-    said = diskguard("setup", *arguments, expect=2, input="").stderr
-    assert cause in said and SECRET not in said
+def test_wrong_usage(arguments, cause):
+    with pytest.raises(InputError, match=cause) as refusal:
+        setup(*arguments)
+    assert SECRET not in str(refusal.value)

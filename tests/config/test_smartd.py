@@ -176,6 +176,7 @@ def test_a_script_is_kept_to_the_disk_and_the_faults_of_its_line(directives, typ
         "/dev/sda -a -m root\nDEVICESCAN -H -m root -M exec /halt",
         "DEVICESCAN -d nvme -H -m root -M exec /halt",
         "/dev/sda -t -m root -M exec /halt",
+        "/dev/sda -f -i 190 -m root -M exec /halt",
         "/dev/sda -H -m root -M exec /halt\n/dev/sdb -f -m root -M exec /halt",
     ],
 )

@@ -5,7 +5,11 @@ import shutil
 import subprocess
 import sys
 
-from diskguard.config.editing import with_settings
+import yaml
+from click.testing import CliRunner
+
+from diskguard.cli import main
+from diskguard.setup import changes
 from tests.support.drives import Drives
 from tests.support.machine import Machine
 from tests.support.tools import ROOT, diskguard
@@ -29,9 +33,13 @@ fi
 """
 
 
-def setup(*arguments, **options):
-    """What `diskguard setup` prints, on one line."""
-    return " ".join(diskguard("setup", *arguments, **options).stdout.split())
+def setup(*arguments, expect=0, **options):
+    """What `diskguard setup` prints, on one line. It runs in this process, unless it is given a stdin."""
+    if options:
+        return " ".join(diskguard("setup", *arguments, expect=expect, **options).stdout.split())
+    result = CliRunner().invoke(main.diskguard, ["setup", *arguments], catch_exceptions=False)
+    assert result.exit_code == expect, result.output
+    return " ".join(result.output.split())
 
 
 class StandInServer:
@@ -44,12 +52,12 @@ class StandInServer:
         self.drives = Drives(root / "drives", monkeypatch)
         for name in ("sda", "sdb", "sdc"):
             self.drives.add(name)
-        shipped = (ROOT / "etc/diskguard.yaml").read_text()
-        quick = {"poll_interval": 0.2, "trace_wakeups": False, "metrics": {"enabled": False}}
-        self.config.write_text(with_settings(shipped, {"state_dir": str(root / "state"), **quick}, ""))
+        quick = {"poll_interval": "0.2s", "trace_wakeups": False, "metrics": {"enabled": False}}
+        self.config.write_text(yaml.safe_dump({"state_dir": str(root / "state"), **quick}))
         self.write("bin/sendmail", f"#!/bin/sh\n[ ! -e {root}/down ] && cat >{root}/mail").chmod(0o755)
         shutil.copy(ROOT / "tests/support/systemctl.sh", root / "bin/systemctl")
         monkeypatch.setenv("PATH", f"{root / 'bin'}:{os.environ['PATH']}")
+        monkeypatch.setattr(changes, "_SETTLING", 0)
         monkeypatch.setenv("UNITS", str(root / "units"))
         for unit in (*OLD_TOOLS, "diskguard.service"):
             self.write(f"units/{unit}/enabled", "")

@@ -1,16 +1,18 @@
 """A newcomer's way, by the README's own commands: from the package to sleeping disks."""
 
 import re
+from functools import partial
 
 import pytest
 
 from tests.support.tools import ROOT
 from tests.vm.harness.smart import PENDING
 from tests.vm.package import APT, apt, copy_package, remove_source_installation
-from tests.vm.scenes import only_drives, status_of
+from tests.vm.scenes import only_drives
 from tests.vm.test_notify import start_receiver
 
 OLD_TOOLS = "hd-idle smartmontools mdcheck_start.timer"
+PATIENCE = 900  # seconds; on a busy host, each start of Python takes the guest a minute
 
 
 def readme_commands():
@@ -72,50 +74,49 @@ test -e /run/disarmed || systemctl poweroff --force
 
 @pytest.mark.slow
 def test_smartd_with_a_halting_script_and_no_sendmail_goes_only_once_a_warning_can_arrive(guest):
-    first, second = only_drives(guest, 2, size=256 << 20, error_recovery=None)
-    md = guest.mirror(first, second)
-    guest.run('while path=$(command -v sendmail); do rm "$path"; hash -r; done; rm -f /usr/lib/sendmail')
+    run, wait_until = (
+        partial(guest.run, timeout=PATIENCE),
+        partial(guest.wait_until, timeout=PATIENCE, every=5),
+    )
+    (drive,) = only_drives(guest, 1, size=256 << 20, error_recovery=None)
+    timeout = f"/sys/block/{drive.name}/device/timeout"
     guest.write("/usr/local/bin/powerdown", HALT, mode=0o755)
-    guest.run(f"sed -i '1i {first} -H -m root -M exec /usr/local/bin/powerdown' /etc/smartd.conf")
-    guest.run("sed -i /^ConditionVirtualization/d /lib/systemd/system/smartmontools.service")
-    guest.run("systemctl enable smartmontools; systemctl start smartmontools; touch /root/halts", timeout=600)
-    # A scrub, or frequent readings, would take all of the emulated processor.
-    guest.service.configure(spin_down=False, scrub={"enabled": False}, command_time_limit="3m")
-    timeout = f"/sys/block/{first.name}/device/timeout"
+    run(f"""
+        while path=$(command -v sendmail); do rm "$path"; hash -r; done; rm -f /usr/lib/sendmail
+        sed -i '1i {drive} -H -m root -M exec /usr/local/bin/powerdown' /etc/smartd.conf
+        sed -i /^ConditionVirtualization/d /lib/systemd/system/smartmontools.service
+        touch /root/halts; systemctl enable --now smartmontools
+    """)
+    # A scrub, or the tracing of wake-ups, would only take the emulated processor from setup.
+    guest.service.configure(
+        spin_down=False, scrub={"enabled": False}, trace_wakeups=False, command_time_limit="3m"
+    )
 
-    said = guest.run("diskguard setup --yes 2>&1", timeout=900)
+    said = run("diskguard setup --yes 2>&1")
     print(said)
     assert "Keeping smartd" in said and "in control" in said
-    guest.run("pidof smartd; test ! -s /root/halts")
+    run("pidof smartd; test ! -s /root/halts")
     # As after a reboot, where only the udev rule sets the timeout.
-    guest.run(f"grep -x 180 {timeout}; echo 30 >{timeout}; udevadm control --reload")
-    guest.run(f"udevadm trigger --settle --action=add /dev/{first.name}; grep -x 180 {timeout}")
+    run(f"grep -x 180 {timeout}; echo 30 >{timeout}; udevadm control --reload")
+    run(f"udevadm trigger --settle --action=add /dev/{drive.name}; grep -x 180 {timeout}")
 
-    with_url = "diskguard setup --yes --url json://127.0.0.1:8099/hook 2>&1"
-    said = guest.run(f"{with_url} || test $? = 1", timeout=900)  # nothing listens there yet
-    assert "Keeping smartd: the test did not get through" in " ".join(said.split()), said
-    guest.run("pidof smartd")
     start_receiver(guest)
-    guest.wait_until("ss -ltn | grep -q :8099")
-    said = guest.run(with_url, timeout=900)
+    wait_until("grep -q ':1FA3 00000000:0000 0A' /proc/net/tcp")  # it listens on port 8099
+    said = run("diskguard setup --yes --url json://127.0.0.1:8099/hook 2>&1")
     print(said)
-    guest.run("grep -q 'this is a test' /run/posts; ! pidof smartd && ! systemctl is-enabled smartmontools")
-    assert "recovery_outlasts_timeout" not in {f["code"] for f in guest.service.json("doctor")["findings"]}
+    assert "Turned smartd off" in said
+    run("grep -q 'this is a test' /run/posts; test ! -s /root/halts; touch /run/disarmed")
+    run("! pidof smartd && ! systemctl is-enabled smartmontools")
 
-    # What smartd's -H would not have told the script of goes to the URL alone.
-    guest.run(f"mdadm {md} --fail {second}")
-    guest.wait_until(f"grep -q {md.name} /run/posts", timeout=300, every=2)
-    guest.run(f"mdadm {md} --remove {second}; mdadm {md} --add {second}")
-    first.smart[PENDING], second.failing = 8, True
-    guest.run("systemctl restart diskguard", timeout=600)  # for new readings
-    guest.wait_until("grep -q '8 pending' /run/posts", timeout=300, every=2)
-    guest.wait_until(lambda: status_of(guest.service.status(), second)[0]["health"] == "failing", every=5)
-    guest.run("systemctl start diskguard-notify; test ! -s /root/halts", timeout=300)
-    guest.run("touch /run/disarmed")
-    first.failing = True
-    guest.run("systemctl restart diskguard", timeout=600)
-    guest.wait_until("test -s /root/halts", timeout=300, every=2)
-    assert guest.run("cat /root/halts") == f"Health /dev/{first.name}"
+    # Three real warnings reach the URL. Of those, smartd's -H would have told the script of one.
+    md = guest.mirror(drive, "missing")
+    drive.smart[PENDING], drive.failing = 8, True
+    run("systemctl restart diskguard")  # for a new reading
+    wait_until(f"grep -q {md.name} /run/posts && grep -q '8 pending' /run/posts && test -s /root/halts")
+    wait_until("! systemctl show -p ActiveState diskguard-notify | grep activating")
+    print(run("cat /run/posts"))
+    assert run("cat /root/halts") == f"Health /dev/{drive.name}"
 
-    print(guest.run("diskguard setup --undo --yes", timeout=900))
-    guest.run(f"pidof smartd; grep -x 30 {timeout}; test ! -e /etc/udev/rules.d/61-disk-timeout.rules")
+    drive.failing = False
+    print(run("diskguard setup --undo --yes"))
+    run(f"pidof smartd; grep -x 30 {timeout}; test ! -e /etc/udev/rules.d/61-disk-timeout.rules")

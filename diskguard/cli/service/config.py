@@ -12,7 +12,7 @@ from diskguard.config.review import review
 from diskguard.config.schema import Config
 from diskguard.config.sections import to_yaml
 from diskguard.config.urls import without_secrets
-from diskguard.doctor.smartd import smartd_config_file
+from diskguard.doctor.smartd import script_warnings, smartd_config_file
 from diskguard.linux import paths
 from diskguard.linux.topology import discover
 from diskguard.models.failure import load_table
@@ -37,7 +37,7 @@ def check(file: Path | None, config_path: Path | None, as_json: bool) -> None:
     path = config_file(file or config_path)
     settings = load_config(path)
     load_table(settings.failure_table)
-    warnings = review(settings, discover())
+    warnings = [*review(settings, discover()), *script_warnings(settings.notify)]
     if as_json:
         print_json({"file": path and str(path), "control": settings.control, "warnings": warnings})
         return

@@ -83,7 +83,9 @@ def setup(
         else:
             click.echo("\nThere is nothing to change: diskguard is set up and in control.")
         return
-    plan = Plan(machine, files, tools, starts, run_script=test_exec or draft.may_test_script())
+    plan = Plan(
+        machine, files, tools, starts, test_exec or draft.may_test_script(), draft.without_new_script()
+    )
     plan.show()
     if dry_run:
         offer_longer_timeout(machine, asking, dry_run)

@@ -11,15 +11,17 @@ from diskguard.cli.service import setup_dialogue as dialogue
 from diskguard.cli.service.setup_dialogue import TIMER, Dialogue, say
 from diskguard.config import editing, hd_idle
 from diskguard.config.hd_idle import Imported
-from diskguard.config.loader import DEFAULT_PATH, parse_config, read_settings_file
+from diskguard.config.loader import DEFAULT_PATH, read_settings_file
 from diskguard.config.schema import Config, Overrides
 from diskguard.config.sections import KeyPath
 from diskguard.daemon import client
 from diskguard.doctor.machine import Machine
+from diskguard.doctor.smartd import is_smartds_script
 from diskguard.errors import DiskguardError, InputError
 from diskguard.linux import paths
 from diskguard.linux.topology import discover
-from diskguard.setup import predecessors, savings
+from diskguard.outputs.notify.outbox import reaches_someone
+from diskguard.setup import predecessors, savings, script
 from diskguard.setup.changes import FileChange
 from diskguard.setup.predecessors import Tool
 
@@ -34,6 +36,7 @@ class Draft:
         self._before = self._text = read_settings_file(self._path) if self._path.exists() else ""
         self._urls: FileChange | None = None
         self._new_urls: tuple[str, ...] = ()
+        self._script: Overrides = {}  # smartd's, kept apart since it goes into the file last
         config, status = self.config, None
         self._written = editing.written_keys(self._before)
         with suppress(DiskguardError):
@@ -46,7 +49,13 @@ class Draft:
 
     @property
     def config(self) -> Config:
-        return parse_config(self._text, str(self._path))
+        return editing.config_of(self._whole_text, str(self._path))
+
+    @property
+    def _whole_text(self) -> str:
+        if not self._script:
+            return self._text
+        return editing.with_settings(self._text, {"notify": self._script}, str(self._path))
 
     @property
     def machine(self) -> Machine:
@@ -75,11 +84,34 @@ class Draft:
                 say(note, "  - ")
             if settings and asking.agrees(f"Import {name}'s settings?"):
                 self._text = self._with_imported(settings)
+                if name == "smartd" and not any(("notify", key) in self._written for key in script.KEYS):
+                    self._script = script.settings(self.machine)
         addresses = asking.mail(self.config.notify.mail) if mail is None else mail
         if addresses != self.config.notify.mail:
             self.set({"notify": {"mail": addresses}})
         if urls := urls or tuple(filter(None, [asking.url()])):
             self._add_urls(urls)
+        if ("notify", "exec_only") not in self._written and not self._script:
+            self._offer_to_confine()
+
+    def _offer_to_confine(self) -> None:
+        """An earlier version imported smartd's script without its limits."""
+        machine = self.machine
+        notify, limits = machine.config.notify, {}
+        if not is_smartds_script(notify):
+            return
+        click.echo()
+        say(f"smartd's {notify.exec[0]} now runs for every warning, even a rebuild, unlike under smartd.")
+        with suppress(InputError):
+            limits = script.settings(machine)
+        if limits.pop("exec", None) != notify.exec[:1]:
+            say("If it does more than send a message, set notify.exec_only and notify.exec_disks.")
+            return
+        has_another = reaches_someone(replace(notify, exec=()))
+        if not has_another:
+            say("It is the only channel. With mail or --url for the other warnings, setup can limit it.")
+        if self._asking.agrees("Keep it to the faults that smartd ran it for?", default=has_another):
+            self.set({"notify": {k: v for k, v in limits.items() if ("notify", k) not in self._written}})
 
     def _keeps_timer(self, given: str | None, timers: Overrides) -> bool:
         """Settles whether a preset or a timer stops the disks, and sets the preset if it is that."""
@@ -126,13 +158,10 @@ class Draft:
     def _with_imported(self, settings: Overrides) -> str:
         """The text with another tool's settings, wherever the operator has written none."""
         defaults, text = dict(editing.leaves(to_builtins(Config()))), self._text
-        # The limits of smartd's script are not for another one.
-        script = settings.get("notify", {}).get("exec")
-        other_script = ("notify", "exec") in self._written and self.config.notify.exec != script
         for path, value in editing.leaves(settings):
             if path in self._written or (path in defaults and value == defaults[path]):
                 continue
-            if not (other_script and path[-1].startswith("exec")):
+            if path[-1] not in script.KEYS:
                 text = editing.with_settings(text, editing.nested(path, value), str(self._path))
         return text
 
@@ -184,17 +213,21 @@ class Draft:
 
     def may_test_script(self) -> bool:
         """Asks whether the test warning may run notify.exec. Without a person to ask, it may not."""
-        if not (script := self.config.notify.exec):
+        if not (command := self.config.notify.exec):
             return False
         say(
-            f"The test warning leaves out {script[0]} unless you allow it (--test-exec). "
+            f"The test warning leaves out {command[0]} unless you allow it (--test-exec). "
             "Such a script may do anything, even halt the machine."
         )
         return self._asking.agrees("Run it as a test?", default=False)
 
     def files(self) -> list[FileChange]:
-        config = FileChange(self._path, self._before, self._text)
+        config = FileChange(self._path, self._before, self._whole_text)
         return [change for change in (self._urls, config) if change and change.before != change.after]
+
+    def without_new_script(self) -> FileChange | None:
+        """The config that stands until smartd's script may be added. None if there is none to add."""
+        return FileChange(self._path, self._before, self._text) if self._script else None
 
 
 def _any_own_policy(written: set[KeyPath]) -> bool:

@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import click
+from msgspec.structs import replace
 
 from diskguard.cli.service import setup_dialogue as dialogue
 from diskguard.cli.service.notify import show_answers
 from diskguard.cli.service.setup_dialogue import Dialogue, say
-from diskguard.daemon import client, trial
+from diskguard.config.schema import NotifySettings
+from diskguard.daemon import trial
 from diskguard.doctor.firmware import SAFE_TIMEOUT
 from diskguard.doctor.machine import Machine
 from diskguard.errors import DiskguardError
@@ -16,7 +18,7 @@ from diskguard.linux.drive import power
 from diskguard.linux.drive.commands import CommandFailed
 from diskguard.outputs.notify.outbox import reaches_someone
 from diskguard.outputs.status import DaemonStatus
-from diskguard.setup import proof, recovery
+from diskguard.setup import proof, recovery, script
 from diskguard.setup.changes import SERVICE, Changes, FileChange, systemctl
 from diskguard.setup.predecessors import Tool
 
@@ -29,6 +31,7 @@ class Plan(NamedTuple):
     tools: list[Tool]  # to turn off, if the daemon shows that it does their work
     starts: bool  # the service is to be enabled and restarted
     run_script: bool  # the test warning may run notify.exec
+    without_script: FileChange | None = None  # the config to begin with, if smartd's script is new in `files`
 
     @property
     def unread(self) -> list[Disk]:
@@ -51,16 +54,25 @@ def take_over(plan: Plan, asking: Dialogue) -> bool:
             f"{SERVICE} is not installed, so nothing was changed. Install the package first."
         )
     changes, machine = Changes(), plan.machine
+    first, notify = plan.without_script, machine.config.notify
     for change in plan.files:
-        changes.write(change)
+        changes.write(first if first and first.path == change.path else change)
     woken = [disk.id for disk in plan.unread if _wake(disk, machine)]
     if plan.starts:
         changes.start_service()
-    _require_control(woken)
-    undelivered, failed = _test_warning(plan)
-    status = client.fetch_status()
+    status = _require_control(woken, machine.config.command_time_limit)
+    held_back = script.why_not_yet(notify, status) if first else None
+    if held_back:
+        say(f"The script stays with smartd for now: {held_back}.")
+        notify = replace(notify, exec=(), exec_only=())
+    elif first:
+        changes.write(next(change for change in plan.files if change.path == first.path))
+        systemctl("reload", SERVICE)
+    undelivered, failed = _test_warning(notify, plan.run_script)
+    status = proof.patient_status()
     for tool in plan.tools:
-        if cause := proof.shortfall(tool.duties, status) or undelivered:
+        own = "its script is not imported yet" if held_back and tool.name == "smartd" else None
+        if cause := proof.shortfall(tool.duties, status) or undelivered or own:
             say(f"Keeping {tool.name}: {cause}. Mend that, and run setup again.")
             continue
         for change in tool.files:
@@ -88,10 +100,10 @@ def _wake(disk: Disk, machine: Machine) -> bool:
     return True
 
 
-def _require_control(woken: list[str]) -> None:
+def _require_control(woken: list[str], command_time_limit: float) -> DaemonStatus:
     click.echo("Waiting for the daemon to read the disks.")
     try:
-        status = proof.status_once_read(woken)
+        status = proof.status_once_read(woken, command_time_limit)
     except DiskguardError as error:
         raise DiskguardError(f"the other tools stay on, since {error}") from None
     if status.dry_run:
@@ -99,16 +111,16 @@ def _require_control(woken: list[str]) -> None:
             "the service still makes a dry run, so the other tools stay on. If `systemctl cat diskguard` "
             "shows that it reads another config, run setup with that one; otherwise restart it first."
         )
+    return status
 
 
-def _test_warning(plan: Plan) -> tuple[str | None, bool]:
+def _test_warning(notify: NotifySettings, run_script: bool) -> tuple[str | None, bool]:
     """Has the daemon send one. Returns why no warning is known to arrive, and whether a channel failed."""
-    notify = plan.machine.config.notify
     answers = []
-    if reaches_someone(notify) or (notify.exec and plan.run_script):
+    if reaches_someone(notify) or (notify.exec and run_script):
         click.echo("The daemon sends a test warning:")
         try:
-            answers = trial.through_daemon(plan.run_script)
+            answers = trial.through_daemon(run_script)
         except DiskguardError as error:
             say(str(error), "FAILED  ")
             return "the test did not get through", True
