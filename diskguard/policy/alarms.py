@@ -19,6 +19,7 @@ __all__ = ["FORGET_AFTER", "START_UP_GRACE", "Alarms", "hook_health"]
 
 # Disks and arrays may still be appearing this long after a start.
 START_UP_GRACE = 120.0
+_COPIES_LEFT = "copies_left"  # kept among the counts
 _KEYS = {"disk": ("disk", "device"), "array": ("uuid", "array"), "volume": ("uuid", "volume")}
 # A hook gets one word for all that is wrong. Of these, the first; any other comes before them.
 _MILDER = (
@@ -79,19 +80,20 @@ class Alarms:
                 yield from self._say(key, hook_health(its_own), [e for e in its_own if not e.accepted])
 
     def _can_be_judged(self, disk_id: str, state: DiskState) -> bool:
-        """False while what was last said of a disk rests on a reading that this run has yet to try."""
+        """False while what was last said of a disk rests on reads that this run has yet to finish."""
         health, said = state.health, self.inventory.known[disk_id].health
         rests_on_a_read = not health.reading or said == "health_unknown"
-        return health.tried or said == "missing" or not (health.expected and rests_on_a_read)
+        has_answer = health.unknown or (health.tried and not health.error)  # one failure is retried
+        return has_answer or said == "missing" or not (health.expected and rests_on_a_read)
 
     def _announce_missing(self) -> Iterator[Notice]:
         return iter([notice for key in self.missing for notice in self._say(key, "missing", [])])
 
     def _say(self, key: str, health: str, concerns: list[Concern]) -> Iterator[Notice]:
         last = self.inventory.known[key]
-        worse = [each for each in concerns if each.count > last.counts.get(each.code, 0)]
+        worse = [each for each in concerns if _is_worse(each, last.counts)]
         previous, last.health = last.health, health
-        last.counts = {each.code: _high_mark(each.count, last.counts.get(each.code, 0)) for each in concerns}
+        last.counts = dict(mark for each in concerns for mark in _marks(each, last.counts))
         if health == previous and not worse:
             return
         id_key, name_key = _KEYS[last.kind]
@@ -116,6 +118,14 @@ def _hook_word(concern: Concern) -> str:
     return entry_for(concern.code).hook or usual
 
 
-def _high_mark(count: int, before: int) -> int:
-    """The count above which a rise is news. It follows a real fall, but not a wobble."""
-    return count if 2 * count < before else max(count, before)
+def _is_worse(concern: Concern, marks: Mapping[str, int]) -> bool:
+    fewer = concern.copies_left is not None and concern.copies_left < marks.get(_COPIES_LEFT, 0)
+    return fewer or concern.count > marks.get(concern.code, 0)
+
+
+def _marks(concern: Concern, before: Mapping[str, int]) -> Iterator[tuple[str, int]]:
+    """The figures beyond which it is news again. A count follows a real fall, but not a wobble."""
+    count, highest = concern.count, before.get(concern.code, 0)
+    yield concern.code, count if 2 * count < highest or concern.losses else max(count, highest)
+    if concern.copies_left is not None:
+        yield _COPIES_LEFT, concern.copies_left

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from diskguard.facts.topology import Topology
+from diskguard.facts.topology import Array, Topology
 from diskguard.policy.memory import Announced
 from diskguard.units import DAY
 
@@ -30,7 +30,8 @@ class Inventory:
                 each.health, each.counts, each.first_seen = old.health, old.counts, old.first_seen
                 each.unscrubbed_since = old.unscrubbed_since
                 if not each.member_of and not _holds_data(key, topology):
-                    each.member_of = old.member_of
+                    each.member_of, each.replaced = old.member_of, old.replaced
+                each.outgoing = old.outgoing
             else:
                 each.first_seen = time
             self.known[key] = each
@@ -39,10 +40,14 @@ class Inventory:
                 # A resilver, or a scrub that is cut short, overwrites the volume's own record.
                 known = self.known[volume.id]
                 known.unscrubbed_since = volume.scrubbed_at or known.unscrubbed_since or time
-        taken_out = [key for key in present if _was_taken_out(key, self.known[key], topology)]
-        for key in taken_out:
-            self.known[key].permanent = False
-        self.replaced = {key for key in taken_out if _are_whole(self.known[key].member_of, topology)}
+        for array in topology.arrays:
+            present[array.uuid].outgoing = _outgoing(array, present[array.uuid].outgoing)
+        for key, each in present.items():
+            # It stays replaced, whatever becomes of its arrays later.
+            if each.replaced or _was_taken_out(key, each, topology):
+                each.permanent = False
+                each.replaced |= _are_whole(each.member_of, topology)
+        self.replaced = {key for key, each in present.items() if each.replaced}
         gone, self.present = set(self.present) - set(present), list(present)
         for key, each in list(self.known.items()):
             if key in present:
@@ -79,6 +84,17 @@ class Inventory:
             for array in topology.arrays
             if array.uuid in gone.member_of
         )
+
+
+def _outgoing(array: Array, before: tuple[str, ...]) -> tuple[str, ...]:
+    """The members that share their slot with a successor, and those that md then retired without a loss.
+
+    Afterwards sysfs shows no difference from a member that failed, so this must be remembered.
+    """
+    filling = {each.slot for each in array.members if not (each.in_sync or each.faulty)} - {None}
+    copied = (each.name for each in array.active_members if each.slot in filling)
+    retired = (each.name for each in array.members if each.faulty and each.name in before)
+    return (*copied, *(() if array.degraded else retired))
 
 
 def _holds_data(disk_id: str, topology: Topology) -> bool:

@@ -3,6 +3,8 @@
 import msgspec
 from msgspec.structs import replace
 
+from diskguard.facts.evidence import FilesystemFault
+from diskguard.facts.reasons import Why
 from diskguard.facts.smart import LoggedTest, SelfTestKind
 from diskguard.facts.topology import Member
 from diskguard.outputs.concerns import Concern
@@ -10,7 +12,7 @@ from diskguard.outputs.notify.ledger import Ledger
 from diskguard.outputs.notify.letters import compose
 from diskguard.units import DAY
 from tests.support.rig import array
-from tests.support.server import HOUR, Server, machine
+from tests.support.server import HOUR, Server, machine, pool
 
 
 class Watched(Server):
@@ -242,3 +244,26 @@ def test_an_accepted_fault_of_an_array_is_not_called_over():
     server.change("md0", sync_action="frozen")
     server.run(600).controller.accept({"md0"})
     assert len(server.run(600).letters) == 1
+
+
+def test_a_pool_that_is_not_mounted_has_not_recovered():
+    degraded = pool("sda", "sdb", mounts=("/srv",), ill_health=Why.VOLUME_DEGRADED)
+    server = Watched(machine(degraded)).run(600)
+    assert len(server.become(machine(pool("sda", "sdb"))).restart().run(2 * HOUR).letters) == 1
+    assert server.ledger.has_undecided(server.status())
+    assert server.become(machine(pool("sda", "sdb", mounts=("/srv",)))).run(600).letters[-1].level == "over"
+
+
+def test_a_filesystem_that_turns_read_only_or_is_unmounted_has_not_recovered():
+    mounted = pool("sda", kind="plain", mounts=("/srv",))
+    server = Watched(machine(mounted))
+    for state in ("errors", "read_only"):
+        fault = FilesystemFault(
+            id="pool", device="sda", type="ext4", mounts=("/srv",), source="", state=state
+        )
+        server.controller.filesystem_faults = (fault,)
+        server.run(1200)
+    server.controller.filesystem_faults = ()
+    server.become(machine(replace(mounted, mounts=()))).run(HOUR)
+    assert [letter.level for letter in server.letters] == ["warning", "critical"]
+    assert server.become(machine(mounted)).run(600).letters[-1].level == "over"

@@ -124,3 +124,19 @@ def test_a_vanished_member_is_missed_though_a_spare_took_over_until_a_new_disk_c
     server.controller.accept({"sdd"})
     assert with_members(server, "sdc", "sdb", disks=("sdb", "sdc")).concerns() == [("sda", "missing")]
     assert with_members(server, "sdc", "sdb", "sdd", disks=("sdb", "sdc", "sdd")).concerns() == []
+
+
+def test_one_failed_read_after_a_restart_ends_neither_a_hooks_warning_nor_its_acceptance():
+    server = Server(machine("sda"), scope="all", spin_down=False).run(60)
+    server.unreadable.add("sda")
+    assert server.run(2 * HOUR).controller.accept({"sda"})
+    assert server.restart().run(600).concerns() == []
+    assert [event["health"] for event in server.events] == ["health_unknown"]
+    server.unreadable.clear()
+    server.restart().run(60)
+    assert server.events[-1]["health"] == "ok"
+
+
+def test_a_degraded_volume_on_its_last_copy_says_so():
+    sick = replace(pool("sda", "sdb", ill_health=Why.VOLUME_DEGRADED, losses=("device 3",)), layout="raid5")
+    assert [each.copies_left for each in Server(machine(sick)).run(60).status().concerns()] == [1]

@@ -11,6 +11,7 @@ from diskguard.facts.health import Verdict
 from diskguard.facts.reasons import Why
 from diskguard.outputs.concerns import Concern
 from diskguard.outputs.status import DaemonStatus
+from diskguard.policy.snapshot import VolumeStatus
 from diskguard.units import DAY, HOUR
 
 # These often pass by themselves, so they must last this long first.
@@ -28,6 +29,9 @@ FIRST_REBOUND, LONGEST_REBOUND = 6 * HOUR, 7 * DAY
 CALM = 14 * DAY
 REMEMBER_ABSENT_DISKS = 90 * DAY
 
+# By the first word of their codes, the concerns of which each takes the place of another.
+_STORIES = {"array": "health", "volume": "health", "scrub": "scrub", "filesystem": "filesystem"}
+
 Change = Literal["new", "worse", "changed", "still", "over"]
 
 
@@ -43,7 +47,7 @@ class Entry(Struct, kw_only=True):
     absent_since: float | None = None
     relapsed: bool = False
     changes: int = 0
-    away_since: float | None = None  # its disk was unplugged, and may come back
+    away_since: float | None = None  # its disk was unplugged or its volume unmounted, and may come back
     lowest: Concern | None = None  # since it was told, if its count has been lower
     lost_copy: bool = False  # since it was told
     rebounds: int = 0
@@ -146,7 +150,7 @@ class Ledger(Struct, kw_only=True):
         """Whether a concern that is no longer listed may yet prove to be over."""
         present = set(map(key, worth_sending(status)))
         return any(
-            name not in present and entry.absent_since is None and _standing(entry, status) != "away"
+            name not in present and entry.absent_since is None and _is_awaited(entry, status)
             for name, entry in self.entries.items()
         )
 
@@ -164,8 +168,7 @@ class Ledger(Struct, kw_only=True):
 
 def key(concern: Concern) -> str:
     """A degraded array that starts to rebuild is one story, not a recovery and a new fault."""
-    story = {"array": "health", "volume": "health", "scrub": "scrub"}.get(concern.code.partition("_")[0])
-    return f"{concern.id} {story or concern.code}"
+    return f"{concern.id} {_STORIES.get(concern.code.partition('_')[0], concern.code)}"
 
 
 def worth_sending(status: DaemonStatus) -> Iterator[Concern]:
@@ -201,7 +204,11 @@ def _next(entry: Entry) -> tuple[float, Change]:
     """When it is next news, and of what kind."""
     concern, told = entry.concern, entry.told
     if entry.absent_since is not None:
-        wait = OVER_AFTER_RELAPSE if entry.relapsed else OVER_AFTER
+        # The copying of a working member is the operator's doing, so another is no relapse.
+        planned = (
+            concern.code == Why.ARRAY_REBUILDING and (concern.copies_left or 0) > 1 and not entry.changes
+        )
+        wait = OVER_AFTER_RELAPSE if entry.relapsed and not planned else OVER_AFTER
         return entry.absent_since + wait if told else math.inf, "over"
     if entry.away_since is not None:
         return math.inf, "still"
@@ -236,13 +243,31 @@ def _pause(times: int) -> float:
     return min(DAY, HOUR * 2.0 ** min(times, 5))
 
 
+def _is_awaited(entry: Entry, status: DaemonStatus) -> bool:
+    """True if it is worth another look soon. A volume is often unmounted only for its repair."""
+    if _standing(entry, status) != "away":
+        return True
+    return entry.concern.kind == "volume" and status.snapshot.time - (entry.away_since or 0.0) < DAY
+
+
+def _is_hidden(concern: Concern, volume: VolumeStatus) -> bool:
+    """True if this volume would not show the fault at present, as it is not mounted or gives no answer."""
+    if concern.code.startswith("filesystem_"):
+        return concern.id == volume.id and not volume.mounts
+    its_own = concern.id == volume.id or (concern.code == "pool_errors" and concern.id in volume.disks)
+    in_use = volume.mounts or volume.unscrubbed_since is not None
+    return its_own and volume.kind in ("btrfs", "zfs") and bool(volume.problem or not in_use)
+
+
 def _standing(entry: Entry, status: DaemonStatus) -> Literal["over", "undecided", "moot", "away"]:
-    """Why a concern is no longer listed. It is moot if it was acknowledged, and away if its disk has left."""
+    """Why a concern is no longer listed. It is moot if it was acknowledged, and away if it cannot be seen."""
     concern, snapshot = entry.concern, status.snapshot
     if concern.kind == "daemon":
         return "over"
     if any(gone.id == concern.id for gone in snapshot.missing):
         return "undecided"
+    if any(_is_hidden(concern, volume) for volume in snapshot.volumes):
+        return "away"
     disk = next((disk for disk in snapshot.disks if disk.id == concern.id), None)
     if disk is None:
         if any(concern.id == array.uuid for array in snapshot.arrays):

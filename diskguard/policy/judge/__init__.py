@@ -20,7 +20,7 @@ def judge(snapshot: Snapshot, circumstances: Circumstances) -> list[Concern]:
 
 
 def _concerns(snapshot: Snapshot, circumstances: Circumstances) -> Iterator[Concern]:
-    yield from map(disks.of_missing, snapshot.missing)
+    yield from disks.of_missing(snapshot)
     for array in snapshot.arrays:
         yield from volumes.of_array(array, snapshot)
         yield from volumes.of_scrub(array, snapshot, circumstances)

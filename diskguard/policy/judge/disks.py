@@ -1,5 +1,6 @@
 """What is wrong with a disk."""
 
+import shlex
 from collections.abc import Iterator
 
 from msgspec.structs import replace
@@ -7,15 +8,18 @@ from msgspec.structs import replace
 from diskguard.facts.catalogue import entry_for
 from diskguard.policy.judge.concern import Concern, Subject, disk_subject, label
 from diskguard.policy.judge.self_tests import of_self_tests
-from diskguard.policy.snapshot import DiskStatus, MissingStatus
+from diskguard.policy.snapshot import DiskStatus, Snapshot
 from diskguard.units import format_duration
 
 
-def of_missing(gone: MissingStatus) -> Concern:
-    """A disk or array that has vanished. Its kernel name may have passed on, so `ack` gets its serial."""
-    subject = Subject("array" if gone.kind == "array" else "disk", gone.id, gone.device, label(gone))
-    advice = entry_for("missing").advice.replace("NAME", gone.serial or gone.device)
-    return subject.has("missing", f"the {gone.kind} has vanished", advice=advice)
+def of_missing(snapshot: Snapshot) -> Iterator[Concern]:
+    """The disks and arrays that have vanished. Where a kernel name has passed on, `ack` needs another."""
+    for gone in snapshot.missing:
+        taken = [disk.device for disk in snapshot.disks] + [array.device for array in snapshot.arrays]
+        name = gone.serial or (gone.id if gone.device in taken else gone.device)
+        subject = Subject("array" if gone.kind == "array" else "disk", gone.id, gone.device, label(gone))
+        advice = entry_for("missing").advice.replace("NAME", shlex.quote(name))
+        yield subject.has("missing", f"the {gone.kind} has vanished", advice=advice)
 
 
 def of_disk(disk: DiskStatus, now: float) -> Iterator[Concern]:

@@ -7,7 +7,7 @@ from diskguard.facts.reasons import Why, explain
 from diskguard.facts.topology import may_lose
 from diskguard.policy.judge.concern import Concern, Subject
 from diskguard.policy.judge.service import Circumstances
-from diskguard.policy.snapshot import ArrayStatus, Snapshot, VolumeStatus
+from diskguard.policy.snapshot import ArrayStatus, MemberStatus, Snapshot, VolumeStatus
 
 _MIRRORS = ("raid1", "raid10")
 _STATES: dict[str, str] = {
@@ -18,6 +18,7 @@ _STATES: dict[str, str] = {
     Why.VOLUME_DEGRADED: "it is degraded or has lost a device",
     Why.VOLUME_UNKNOWN: "its health cannot be read",
 }
+_MAY_LOSE = {"mirror": 1, "raid1": 1, "raid10": 1, "raid5": 1, "raid6": 2, "raid1c3": 2, "raid1c4": 3}
 _TOOLS = {"btrfs": "btrfs device stats", "zfs": "zpool status", "lvm": "lvs -a -o +lv_health_status"}
 
 
@@ -35,20 +36,36 @@ def volume_subject(volume: VolumeStatus) -> Subject:
 
 def of_array(array: ArrayStatus, snapshot: Snapshot) -> Iterator[Concern]:
     """Lost members, a sync, and bad blocks."""
-    if array.health != "ok":
-        yield _health(array, _copies_left(array, snapshot))
+    if retired := _retired(array):
+        commands = ", ".join(f"`sudo mdadm /dev/{array.device} --remove /dev/{name}`" for name in retired)
+        text = f"md still lists {', '.join(retired)}, which it has replaced"
+        advice = f"Run {commands}. Until then the array neither sleeps nor is scrubbed."
+        yield array_subject(array).has("member_replaced", text, len(retired), advice=advice)
+    failed = [each for each in array.members if each.state == "faulty" and each.device not in retired]
+    if array.health != "ok" and (array.health != Why.ARRAY_DEGRADED or failed or not retired):
+        yield _health(array, failed, _copies_left(array, snapshot))
     if count := array.bad_sectors:
         members = ", ".join(member.device for member in array.members if member.bad_sectors)
         text = f"md lists {count:,} sectors of {members} as bad, and no scrub checks them"
         yield array_subject(array).has("bad_blocks", text, count)
 
 
-def _health(array: ArrayStatus, copies_left: int | None) -> Concern:
+def _retired(array: ArrayStatus) -> list[str]:
+    """The members that md calls faulty only because their successors are complete."""
+    outgoing = () if array.degraded else array.outgoing
+    return [each.device for each in array.members if each.state == "faulty" and each.device in outgoing]
+
+
+def _health(array: ArrayStatus, failed: list[MemberStatus], copies_left: int | None) -> Concern:
     code, advice = array.health, None
-    failed = [member for member in array.members if member.state == "faulty"]
     rebuilding = sum(member.state == "rebuilding" for member in array.members)
-    # A rebuild of one member does not make up for the loss of two.
-    if code == Why.ARRAY_REBUILDING and array.degraded > max(1, rebuilding):
+    successors = sum(each.state == "in_sync" and each.device in array.outgoing for each in array.members)
+    # A rebuild makes up for one lost member, and the copying of a working one for none.
+    if code == Why.ARRAY_REBUILDING and array.degraded > max(1, rebuilding) - successors:
+        code = Why.ARRAY_DEGRADED
+    # Since Linux 5.19, a failure that an array cannot spare makes its state "broken".
+    is_broken = code == Why.ARRAY_INACTIVE and array.degraded > 0
+    if is_broken:
         code = Why.ARRAY_DEGRADED
     text, names = _STATES.get(code) or explain(code).meaning, tuple(member.device for member in failed)
     if code == Why.ARRAY_DEGRADED:
@@ -57,6 +74,8 @@ def _health(array: ArrayStatus, copies_left: int | None) -> Concern:
         if copies_left == 0:
             text = "it has lost more members than it can spare, and its data cannot be read"
             advice = "Write nothing to its disks. Check their cables and power before you restore a backup."
+        elif is_broken:
+            text = "it is degraded, and md calls it broken, since a last copy has failed too"
         elif failed and not array.degraded:
             text = "a spare has taken over"
     if failed:
@@ -64,7 +83,7 @@ def _health(array: ArrayStatus, copies_left: int | None) -> Concern:
     return array_subject(array).has(
         code,
         text,
-        max(1, array.degraded, len(failed)),
+        max(1, array.degraded, len(failed)) + is_broken,
         advice=advice,
         copies_left=copies_left if code in (Why.ARRAY_DEGRADED, Why.ARRAY_REBUILDING) else None,
         losses=names,
@@ -126,7 +145,7 @@ def of_volume(volume: VolumeStatus) -> Iterator[Concern]:
         # Only ZFS tells a volume that is lost from one that is on its last copy.
         if margins or volume.survives:
             copies_left = max(0, min(margins or [volume.survives or 0]) + 1)
-        elif volume.layout == "raid1" and len(volume.losses) == 1:
+        elif 0 < len(volume.losses) <= _MAY_LOSE.get(volume.layout, 0):
             copies_left = 1
     elif volume.problem:
         text += f": {volume.problem}"
