@@ -24,17 +24,16 @@ def carry_out(request: Request, session: Session) -> dict[str, object]:
             session.real.look_again()
         for state in disks:
             controller.order_power(state, "sleep" if command == "sleep" else "wake")
-    elif command == "hold":
-        _hold(request, session, disks)
     elif command == "release":
         controller.holds.release(request.token)
-    if command in ("hold", "release"):
         session.saver.save_soon_in_memory()
+    ordered = _hold(request, session, disks) if command == "hold" else disks
     return {
         "disks": [state.disk.name for state in disks],
-        "pending": [state.disk.name for state in disks if state.order.pending],
-        "refused": {state.disk.name: state.order.refusal for state in disks if state.order.refusal},
+        "pending": [state.disk.name for state in ordered if state.order.pending],
+        "refused": {state.disk.name: state.order.refusal for state in ordered if state.order.refusal},
         "dry_run": not session.config.control,
+        "orders": {state.disk.name: state.order.latest for state in ordered},
     }
 
 
@@ -57,16 +56,24 @@ def _with_partners(controller: Controller, disks: list[DiskState]) -> list[DiskS
     return list(found)
 
 
-def _hold(request: Request, session: Session, disks: list[DiskState]) -> None:
-    controller = session.controller
+def _hold(request: Request, session: Session, disks: list[DiskState]) -> list[DiskState]:
+    """Begins, renews or ends a hold. Returns the disks that were told to wake for it."""
+    controller, ids = session.controller, [state.disk.id for state in disks]
     if not 0 <= request.seconds <= LONGEST_HOLD:
         raise InputError(f"a hold can last at most {LONGEST_HOLD / 86400:.0f} days.")
-    if not request.seconds:
-        controller.holds.release_timed({state.disk.id for state in disks})
-        return
     is_new = request.token not in controller.holds.by_token
-    controller.holds.take(request.token, request.holder, (s.disk.id for s in disks), request.seconds)
-    if is_new and session.config.control:
-        for state in disks:
-            if controller.group_of(state.disk.id).controlled:
-                controller.order_power(state, "wake")
+    if is_new:  # a renewal is not worth saving
+        session.saver.save_soon_in_memory()
+    if not request.seconds:
+        controller.holds.release_timed(set(ids))
+        return []
+    # The next poll takes off all the time since the last, which may be more than a command's short lease.
+    seconds = request.seconds + (session.config.poll_interval if request.holder else 0.0)
+    controller.holds.take(request.token, request.holder, ids, seconds)
+    if not (is_new and session.config.control):
+        return []
+    for state in disks:
+        controller.order_power(state, "wake")
+        if not controller.group_of(state.disk.id).controlled:
+            state.order.refuse(Why.OUT_OF_SCOPE)
+    return disks

@@ -4,9 +4,12 @@ import signal
 import subprocess
 import sys
 
+import msgspec
 import pytest
+from click.testing import CliRunner
 
-from diskguard.daemon import commands
+from diskguard.cli.main import diskguard as cli
+from diskguard.daemon import client, commands
 from diskguard.daemon.client import Request
 from diskguard.errors import DiskguardError
 from tests.support.daemon import RunningDaemon, until
@@ -137,3 +140,63 @@ def test_a_hold_outlives_a_restart_and_ends_when_it_is_not_renewed(stepped, driv
     stepped.run(150)
     assert powers(drives) == {"standby"}
     assert stepped.snapshot.holds == ()
+
+
+@pytest.fixture
+def ask(stepped, monkeypatch):
+    """Runs a command against the stepped daemon, which does `meanwhile` and a poll while it waits."""
+
+    def run(*words, meanwhile=lambda: None):
+        def send(request):
+            if request.command == "order_state":
+                meanwhile()
+                stepped.poll()
+            return msgspec.json.encode(commands.carry_out(request, stepped.session))
+
+        monkeypatch.setattr(client, "send", send)
+        return CliRunner().invoke(cli, words)
+
+    return run
+
+
+def test_a_sleep_that_a_wake_overtakes_fails(stepped, ask):
+    stepped.start(**PATIENT).run(30)
+    result = ask("sleep", "md0", meanwhile=lambda: stepped.ask("wake", BOTH))
+    assert result.exit_code == 1 and "cancelled" in str(result.exception)
+
+
+def test_a_disk_that_vanishes_is_not_called_ready(stepped, ask):
+    def unplug():
+        stepped.machine.remove("sdc")
+        stepped.session.real.look_again()
+
+    stepped.start(**PATIENT, scope="all").run(30)
+    result = ask("wake", "sdc", meanwhile=unplug)
+    assert result.exit_code == 1 and "sdc vanished" in str(result.exception)
+
+
+def test_an_array_that_degrades_ends_a_waiting_sleep(stepped, drives):
+    stepped.start(**PATIENT).run(30).machine.write("md0", "sda", "sdb")
+    stepped.ask("sleep", BOTH)
+    stepped.poll().machine.set("md0", degraded=1, **{"dev-sdb/state": "faulty"})
+    assert set(stepped.run(60).ask("order_state", BOTH)["refused"].values()) == {"array_degraded"}
+    assert powers(drives) == {"spinning"}
+
+
+def test_a_hold_answers_only_for_itself(stepped, ask):
+    stepped.start(**PATIENT).run(30)
+    codes = [
+        ask(*words.split()).exit_code for words in ("hold md0 --for 2h", "sleep md0", "hold md0 --for 0")
+    ]
+    assert codes == [0, 1, 0]
+    assert stepped.run(10).disk("sda").reason == "woken_by_hand"
+    assert "only watched" in ask("hold", "sdc", "--for", "1h").exception.args[0]
+
+
+def test_a_renewal_outlasts_a_long_poll_and_saves_nothing(stepped):
+    renewal = Request("hold", BOTH, seconds=10, token="a", holder="rsync")
+    commands.carry_out(renewal, stepped.start(**PATIENT, poll_interval="30s").session)
+    assert stepped.poll(30).snapshot.holds
+    (saved := stepped.machine.root / "run/state.json").unlink()
+    commands.carry_out(renewal, stepped.session)
+    assert stepped.poll(30).snapshot.holds and not saved.exists()

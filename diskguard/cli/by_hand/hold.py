@@ -11,7 +11,7 @@ from pathlib import Path
 import click
 
 from diskguard import programs
-from diskguard.cli.by_hand.orders import awaited, disks_of, order, refusals, report
+from diskguard.cli.by_hand.orders import Standing, awaited, disks_of, order, refusals, report
 from diskguard.cli.options import DURATION, json_option
 from diskguard.cli.text.layout import message, printable
 from diskguard.daemon.client import Request
@@ -71,11 +71,19 @@ def _held(request: Request) -> Iterator[None]:
     standing, renewing = order(request), threading.Thread(target=renew, daemon=True)
     renewing.start()
     try:
-        for line in refusals(awaited(standing)):  # the command's own I/O will start them
-            click.echo(message(f"diskguard: cannot start {line}"), err=True)
+        for line in _failures(standing):  # the command's own I/O will start them
+            click.echo(message(f"diskguard: {line}"), err=True)
         yield
     finally:
         ended.set()
         renewing.join()
         with suppress(DiskguardError, OSError):
             order(Request("release", token=request.token))
+
+
+def _failures(standing: Standing) -> list[str]:
+    """Waits for the disks, and says what went wrong. That is no reason not to run the command."""
+    try:
+        return [f"cannot start {line}" for line in refusals(awaited(standing))]
+    except DiskguardError as error:
+        return [str(error)]

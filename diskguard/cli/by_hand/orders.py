@@ -31,6 +31,7 @@ class Standing(msgspec.Struct):
     pending: list[str]
     refused: dict[str, str]  # reason codes
     dry_run: bool
+    orders: dict[str, str | None] = {}  # the latest that each disk was given: sleep or wake
 
 
 def disks_of(targets: Iterable[str]) -> str:
@@ -64,12 +65,16 @@ def order(request: Request) -> Standing:
 
 def awaited(standing: Standing) -> Standing:
     """Waits until each disk has obeyed, or the daemon has given up."""
-    deadline = time.monotonic() + _LONGEST_WAIT
+    deadline, given = time.monotonic() + _LONGEST_WAIT, standing.orders
     while standing.pending:
         if time.monotonic() > deadline:
             raise DiskguardError(f"{', '.join(standing.pending)} gave no answer; see the kernel log.")
         time.sleep(_LOOK_EVERY)
         standing = order(Request("order_state", " ".join(standing.disks)))
+        if gone := [disk for disk in given if disk not in standing.disks]:
+            raise DiskguardError(f"{', '.join(gone)} vanished meanwhile; see the kernel log.")
+        if lost := [disk for disk in given if standing.orders.get(disk) != given[disk]]:
+            raise DiskguardError(f"{', '.join(lost)}: a later order, or a restart, has cancelled this one.")
     return standing
 
 

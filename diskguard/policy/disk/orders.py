@@ -14,22 +14,27 @@ class PowerOrder:
     """The latest order. Times are on the controller's clock."""
 
     def __init__(self) -> None:
+        self.latest: Order | None = None
         self.pending: Order | None = None
         self.sent = False  # its command has gone to the disk
         self.refusal: Why | None = None
         self.give_up_at = NEVER
-        self.stay_up_until = NEVER
+        self._stay_up_until = NEVER
+
+    @property
+    def stay_up_until(self) -> float:
+        """An order to sleep goes before an earlier one to wake, unless it is refused."""
+        return NEVER if self.pending == "sleep" else self._stay_up_until
 
     def give(self, order: Order, clock: float) -> None:
-        self.pending, self.sent, self.refusal = order, False, None
-        self.give_up_at, self.stay_up_until = clock + PATIENCE, NEVER
+        self.latest = self.pending = order
+        self.sent, self.refusal, self.give_up_at = False, None, clock + PATIENCE
 
     def note_sent(self) -> None:
         self.sent = True
 
     def done(self, clock: float) -> None:
-        if self.pending == "wake":
-            self.stay_up_until = clock + STAY_UP
+        self._stay_up_until = clock + STAY_UP if self.pending == "wake" else NEVER
         self.pending = None
 
     def refuse(self, reason: Why) -> None:
