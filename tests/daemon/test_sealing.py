@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from diskguard.config.schema import SealSettings
-from diskguard.daemon import seal_child, sealing
+from diskguard.daemon import seal_checks, seal_child, sealing
 from diskguard.policy.judge.seals import of_seals
 from diskguard.seals import child, clean_checks, courtesy
 from diskguard.seals.book import SealBook
@@ -181,6 +181,13 @@ def test_only_a_clean_check_of_the_whole_array_lets_seals_vote(stepped, photos, 
     stepped.run(20)
     with SealBook(stepped.state_dir) as book:
         assert book.may_vote(book.find(photos / "a"), [stepped.snapshot.arrays[0].uuid]) == (not mismatches)
+
+
+def test_a_dry_runs_simulated_checks_give_no_seal_a_vote(stepped, photos, monkeypatch):
+    polls = []
+    monkeypatch.setattr(seal_checks.CleanCheckKeeper, "poll", lambda _, newest: polls.append(newest))
+    start(stepped, photos, control=False).run(30)
+    assert not polls
 
 
 def test_a_child_that_fails_is_a_problem_and_is_tried_ever_less_often(stepped, photos, monkeypatch):
