@@ -12,7 +12,7 @@ from diskguard.facts.topology import Array
 from diskguard.heal.proof import Proof, by_checksum, by_majority, from_elsewhere, is_held
 from diskguard.heal.saving import SavedHeal
 from diskguard.heal.versions import Progress, Refused, Versions, compare
-from diskguard.linux.copies import BLOCK, READ_FLAGS, Steer, each_copy, stamp
+from diskguard.linux.copies import BLOCK, Steer, each_copy, open_direct, stamp
 from diskguard.seals.book import SealBook
 
 
@@ -58,9 +58,7 @@ class OpenFile:
 @contextmanager
 def opened(path: str) -> Iterator[OpenFile]:
     """Opens a file so that reading it bypasses the page cache and leaves its access time alone."""
-    if not stat.S_ISREG(os.lstat(path).st_mode):
-        raise Refused("it is not a regular file")
-    descriptor = os.open(path, READ_FLAGS)
+    descriptor = open_direct(path)
     try:
         yield OpenFile(descriptor, os.fstat(descriptor))
     finally:
@@ -99,8 +97,12 @@ def rule(
         return Ruling(versions, proof)
     if seal:
         why = "its seal has no vote: the copies were never seen equal since, so it may be of the rotten one"
+    elif sealed:
+        why = (
+            "it has changed since it was sealed; if only by a chmod or the like, try `diskguard seal verify`"
+        )
     else:
-        why = "it has changed since it was sealed" if sealed else "it has no seal"
+        why = "it has no seal"
     return Ruling(versions, None, f"there is no majority, and {why}")
 
 
@@ -111,7 +113,8 @@ def _resume(file: OpenFile, versions: Versions, earlier: SavedHeal) -> Ruling | 
     if proof.sha256 == sha256 and earlier.explains(proof, widened):
         return Ruling(widened, proof)
     mixed = by_checksum(versions, file.descriptor, sha256, "earlier heal")
-    return Ruling(versions, mixed) if mixed else None
+    # A member that missed a later edit would otherwise undo it.
+    return Ruling(versions, mixed) if mixed and earlier.explains(mixed, versions) else None
 
 
 def _rule_on_backup(

@@ -13,9 +13,8 @@ from contextlib import contextmanager, suppress
 from msgspec import Struct
 
 from diskguard.heal.versions import Refused
-from diskguard.linux.copies import BLOCK, Reader, stamp
+from diskguard.linux.copies import BLOCK, Reader, open_direct, stamp
 
-_WRITE_FLAGS = os.O_RDWR | os.O_DIRECT | os.O_NOATIME | os.O_NOFOLLOW | os.O_NONBLOCK
 _CAPABILITY = "security.capability"
 _LEASE_OUTLASTS = 30.0  # the kernel keeps whoever opens the file waiting for 45 s
 _IN_USE = "it is in use; close the program that has it open (`fuser -v` names it), and try again"
@@ -71,7 +70,7 @@ def write_in_place(
     `replaced` has the versions that each block is known to have. Returns the file's new status.
     """
     try:
-        descriptor = os.open(path, _WRITE_FLAGS)
+        descriptor = open_direct(path, os.O_RDWR, same_as=seen)
     except OSError as error:
         raise Refused(_CANNOT_OPEN.get(error.errno or 0, error.strerror)) from None
     try:

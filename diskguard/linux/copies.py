@@ -23,10 +23,9 @@ FileName = bytes | str | Path
 BLOCK = 4096  # reads are aligned to this, which suits every disk
 CHUNK = 2**20  # the largest read
 SOLE_COPY = "disk"  # the name of the copy where there is no mirror
-READ_FLAGS = os.O_RDONLY | os.O_DIRECT | os.O_NOATIME | os.O_NOFOLLOW | os.O_NONBLOCK
 _ATTEMPTS = 3
 _SECONDS_BETWEEN_LOOKS = 0.5
-_UNREADABLE = (errno.EIO, errno.ENODATA, errno.EILSEQ, errno.EBADMSG)
+_UNREADABLE = (errno.EIO, errno.ENODATA, errno.EILSEQ, errno.EBADMSG, errno.EUCLEAN)
 # LVM's own names for the parts of a cache or of its RAID.
 _LVM_PARTS = ("_corig", "_wcorig", "_rimage_", "_mimage_", "_vdata")
 
@@ -76,6 +75,26 @@ def _mirrors_and_disks(name: str) -> Iterator[str]:
             yield from _mirrors_and_disks(each)
 
 
+def open_direct(path: FileName, mode: int = os.O_RDONLY, same_as: os.stat_result | None = None) -> int:
+    """Opens a regular file past the page cache, leaving its access time alone.
+
+    It is looked at before it is opened, since a user could make the path lead to a device or another file.
+    """
+    handle = os.open(path, os.O_PATH | os.O_NOFOLLOW)
+    try:
+        status = os.fstat(handle)
+        if not stat.S_ISREG(status.st_mode):
+            raise OSError(errno.ENOENT, "it is not a regular file")
+        if same_as and not os.path.samestat(status, same_as):
+            raise OSError(errno.ENOENT, "another file has taken its place")
+        try:
+            return os.open(f"/proc/self/fd/{handle}", mode | os.O_DIRECT | os.O_NOATIME | os.O_NONBLOCK)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror) from None  # without the name in /proc
+    finally:
+        os.close(handle)
+
+
 class Reader:
     """Reads files past the page cache, from whichever copy the kernel picks."""
 
@@ -116,7 +135,7 @@ class MemberReader(Reader):
         self._look_at = 0.0
 
     def read(self, descriptor: int, offset: int, size: int) -> bytes | None:
-        """Also None if md would not take it from this member, as for a block on its bad-block list."""
+        """Also None if md would not take it from this member, for a block on its bad-block list."""
         if time.monotonic() >= self._look_at:
             self.confirm()
         self.fell_back = False
@@ -129,10 +148,17 @@ class MemberReader(Reader):
             if others_after != others:
                 self.fell_back = True
                 self.confirm()
-            elif own_after != own or data.count(0) == len(data):  # a hole is on no disk
+            # A hole is on no disk, and a tiny file may lie in its inode.
+            elif own_after != own or data.count(0) == len(data) or offset + len(data) < BLOCK:
                 return data
             self.begin(descriptor)
-        return None
+        members = md.read_array(self._array.name).members
+        if self.fell_back and any(each.bad_blocks for each in members if each.name == self.name):
+            return None
+        raise CannotSteer(
+            f"there is no telling whether {self.name} served a read: another program reads "
+            f"{self._array.name}'s members directly, or their queue/iostats is off"
+        )
 
     def confirm(self) -> None:
         """Raises CannotSteer unless the array is whole, idle and still steered to this member."""
@@ -187,12 +213,12 @@ def digests_by_member(
     for reader in each_copy(array, steer):
         for name, digests, seen in zip(files, found, stamps, strict=True):
             with suppress(OSError):
-                descriptor = os.open(name, READ_FLAGS)
+                descriptor = open_direct(name)
                 try:
-                    if stat.S_ISREG((before := os.fstat(descriptor)).st_mode):
-                        digest = _digest(reader, descriptor, before.st_size, progress)
-                        seen |= {stamp(before), stamp(os.fstat(descriptor))}
-                        digests[reader.name] = digest
+                    before = os.fstat(descriptor)
+                    digest = _digest(reader, descriptor, before.st_size, progress)
+                    seen |= {stamp(before), stamp(os.fstat(descriptor))}
+                    digests[reader.name] = digest
                 finally:
                     os.close(descriptor)
     whole = len(array.active_members)

@@ -49,19 +49,23 @@ def test_no_table_breaks_the_parser():
 
 
 @pytest.mark.parametrize(
-    ("served_by", "expected", "fell_back"),
+    ("served_by", "bad_blocks", "size", "expected"),
     [
-        (["sda"], b"data", False),
-        (["sdb", "sda"], b"data", True),
-        (["sdb"] * 3, None, True),
-        ([""] * 3, None, False),
+        (["sda"], "", 4096, "read"),
+        (["sdb", "sda"], "", 4096, "read"),
+        (["sdb"] * 3, "128 8", 4096, "unreadable"),
+        (["sdb"] * 3, "", 4096, "refused"),
+        ([""] * 3, "128 8", 4096, "refused"),
+        ([""], "", 60, "read"),
     ],
-    ids=["steered", "mended by md", "a listed bad block", "from a cache"],
+    ids=["steered", "mended by md", "a listed bad block", "another reader", "not counted", "in its inode"],
 )
 def test_a_read_counts_as_a_members_only_if_that_member_served_it(
-    tmp_path, monkeypatch, served_by, expected, fell_back
+    tmp_path, monkeypatch, served_by, bad_blocks, size, expected
 ):
-    ImageMirror(bytes(4096)).set("md/dev-sdb/state", "in_sync,write_mostly")
+    (mirror := ImageMirror(bytes(4096))).set("md/dev-sdb/state", "in_sync,write_mostly")
+    mirror.set("md/dev-sda/bad_blocks", bad_blocks)
+    mirror.set("md/component_size", 4)
     servers, real = enumerate(served_by, 1), os.preadv
 
     def preadv(*arguments):
@@ -70,10 +74,14 @@ def test_a_read_counts_as_a_members_only_if_that_member_served_it(
         return real(*arguments)
 
     monkeypatch.setattr(os, "preadv", preadv)
-    (tmp_path / "file").write_bytes(b"data")
+    (tmp_path / "file").write_bytes(b"x" * size)
     reader = copies.MemberReader(discover().arrays[0], "sda")
     with (tmp_path / "file").open("rb") as file:
-        assert (reader.read(file.fileno(), 0, 4), reader.fell_back) == (expected, fell_back)
+        try:
+            outcome = {b"x" * size: "read", None: "unreadable"}[reader.read(file.fileno(), 0, size)]
+        except copies.CannotSteer:
+            outcome = "refused"
+    assert (outcome, reader.fell_back) == (expected, "sdb" in served_by)
 
 
 def test_sectors_that_the_kernel_could_not_read_are_tried_again():
