@@ -27,7 +27,9 @@ def spoil(disk):
 
 
 def concerns(guest):
-    return {(each["code"], each["device"]): each for each in guest.service.status()["concerns"]}
+    """Without the one that stands while a warning is on its way."""
+    found = guest.service.status()["concerns"]
+    return {(each["code"], each["device"]): each for each in found if each["code"] != "undelivered"}
 
 
 def wait_for(guest, *keys):
