@@ -15,6 +15,10 @@ OLD_TOOLS = "hd-idle smartmontools mdcheck_start.timer"
 PATIENCE = 900  # seconds; on a busy host, each start of Python takes the guest a minute
 
 
+def patient(guest):
+    return partial(guest.run, timeout=PATIENCE), partial(guest.wait_until, timeout=PATIENCE, every=5)
+
+
 def readme_commands():
     """Those of the block that installs the package."""
     blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
@@ -28,42 +32,40 @@ def readme_commands():
 
 @pytest.mark.slow
 def test_from_the_package_to_sleeping_disks_and_back(guest):
+    run, wait_until = patient(guest)
     drives = only_drives(guest, 2, size=256 << 20)
-    md = guest.mirror(*drives)
+    md = guest.mirror(*drives, size="16M")  # its first scrub must end before the disks sleep
     remove_source_installation(guest)
-    guest.run(f"mkfs.ext4 -q -E lazy_itable_init=0,lazy_journal_init=0 {md}; mount -o noatime {md} /srv")
+    run(f"mkfs.ext4 -q -E lazy_itable_init=0,lazy_journal_init=0 {md}; mount -o noatime {md} /srv")
     guest.write("/etc/default/hd-idle", 'START_HD_IDLE=true\nHD_IDLE_OPTS="-i 60"\n')
     # Debian starts no smartd in a virtual machine.
-    guest.run("sed -i /^ConditionVirtualization/d /lib/systemd/system/smartmontools.service")
-    guest.run(f"systemctl enable --no-reload {OLD_TOOLS}; systemctl daemon-reload", timeout=600)
-    guest.run(f"systemctl start {OLD_TOOLS} postfix", timeout=600)
-    guest.wait_until(
-        "systemctl start hd-idle; sleep 2; pidof hd-idle"
-    )  # its unit does not always hold on to it
-    guest.run(f"pidof smartd; mkdir /root/dist; cp {copy_package(guest)} /root/dist/diskguard_1.deb")
+    run("sed -i /^ConditionVirtualization/d /lib/systemd/system/smartmontools.service")
+    run(f"systemctl enable --no-reload {OLD_TOOLS}; systemctl daemon-reload")
+    run(f"systemctl start {OLD_TOOLS} postfix")
+    wait_until("systemctl start hd-idle; sleep 2; pidof hd-idle")  # its unit does not always hold on to it
+    run(f"pidof smartd; mkdir /root/dist; cp {copy_package(guest)} /root/dist/diskguard_1.deb")
     states = f"systemctl is-enabled {OLD_TOOLS} 2>/dev/null; systemctl is-active {OLD_TOOLS}; true"
-    before = guest.run(states)
+    before = run(states)
 
     said = {}
     for command in readme_commands():
         typed = command.removeprefix("sudo ").replace("apt install", f"{APT} install")
         typed = typed.replace("diskguard setup", "diskguard setup --yes")
-        said[command] = guest.run(f"cd /root; {typed} 2>&1", timeout=900)
+        said[command] = run(f"cd /root; {typed} 2>&1")
         print(f"$ {command}\n{said[command]}")
     assert said["sudo diskguard doctor"].endswith("No findings.")
-    guest.wait_until("grep -q 'this is a test' /var/mail/root")
-    guest.run("! pidof hd-idle && ! pidof smartd && ! systemctl is-active mdcheck_start.timer")
+    wait_until("grep -q 'this is a test' /var/mail/root")
+    run("! pidof hd-idle && ! pidof smartd && ! systemctl is-active mdcheck_start.timer")
     # hd-idle may have stopped them already, so the proof is the next sleep.
     mark = guest.mark()
-    guest.run("cp /etc/os-release /srv; sync")
-    guest.wait_until(lambda: all(d.counts(mark)["stop"] and d.asleep for d in drives), timeout=600)
-    assert guest.run("diskguard doctor") == "No findings."
-    print(guest.run("diskguard status"))
-    assert "nothing to change" in guest.run("diskguard setup --yes")
+    run("cp /etc/os-release /srv; sync")
+    wait_until(lambda: all(d.counts(mark)["stop"] and d.asleep for d in drives))
+    assert run("diskguard doctor") == "No findings."
+    assert "nothing to change" in run("diskguard setup --yes")
 
     apt(guest, "remove diskguard")
-    assert guest.run(states) == before
-    assert "control: false" in guest.run("cat /etc/diskguard.yaml")
+    assert run(states) == before
+    assert "control: false" in run("cat /etc/diskguard.yaml")
 
 
 HALT = """#!/bin/sh
@@ -74,10 +76,7 @@ test -e /run/disarmed || systemctl poweroff --force
 
 @pytest.mark.slow
 def test_smartd_with_a_halting_script_and_no_sendmail_goes_only_once_a_warning_can_arrive(guest):
-    run, wait_until = (
-        partial(guest.run, timeout=PATIENCE),
-        partial(guest.wait_until, timeout=PATIENCE, every=5),
-    )
+    run, wait_until = patient(guest)
     (drive,) = only_drives(guest, 1, size=256 << 20, error_recovery=None)
     timeout = f"/sys/block/{drive.name}/device/timeout"
     guest.write("/usr/local/bin/powerdown", HALT, mode=0o755)
