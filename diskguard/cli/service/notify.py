@@ -25,7 +25,7 @@ def notify() -> None:
 
 
 @notify.command()
-@click.option("--run-script", is_flag=True, help="Also run a script that notify.exec_only confines.")
+@click.option("--run-script", is_flag=True, help="Also run a notify.exec that was written for smartd.")
 @config_option
 @json_option
 def test(config_path: Path | None, as_json: bool, run_script: bool = False) -> None:
@@ -34,9 +34,10 @@ def test(config_path: Path | None, as_json: bool, run_script: bool = False) -> N
     Warnings that are still in the outbox are tried again too. Exits with 1 if any channel fails.
     """
     from diskguard.daemon import client, trial
+    from diskguard.doctor.smartd import is_smartds_script
 
     settings = load_config(config_path).notify
-    run_script = run_script or not settings.exec_only
+    run_script = run_script or not (settings.exec_only or is_smartds_script(settings))
     named = click.get_current_context().get_parameter_source("config_path") is ParameterSource.COMMANDLINE
     try:
         answers = send_test(config_path, run_script) if named else trial.through_daemon(run_script)
@@ -49,7 +50,8 @@ def test(config_path: Path | None, as_json: bool, run_script: bool = False) -> N
         if settings.exec and not run_script:
             click.echo(paragraph(f"{settings.exec[0]}: {_NOT_RUN}", "skipped "))
     if not answers:
-        raise DiskguardError(_NOWHERE)
+        only_script = settings.exec and not settings.exec_only
+        raise DiskguardError(f"nothing was tested: {_NOT_RUN}" if only_script else _NOWHERE)
     sys.exit(0 if all(answer.ok for answer in answers) else 1)
 
 

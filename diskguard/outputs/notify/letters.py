@@ -62,7 +62,10 @@ def compose(items: list[Item], host: str, now: float) -> Letter:
     letter = _letter(items, host, now, _FAIL_TYPES | _NEAREST_TYPES)
     letter.only_reminds = all(item.change == "still" for item in items)
     for item in items[:MOST_ITEMS]:
-        if item.change != "over" and item.concern.kind == "disk" and item.concern.code in _FAIL_TYPES:
+        fail_type = _FAIL_TYPES.get(item.concern.code) if item.concern.kind == "disk" else None
+        # smartd tells of a log's entries only when they are new.
+        repeats_a_log = item.change == "still" and fail_type in ("SelfTest", "ErrorCount")
+        if fail_type and item.change != "over" and not repeats_a_log:
             letter.as_smartd.append(replace(_letter([item], host, now, _FAIL_TYPES), disk=item.concern.id))
     return letter
 
