@@ -200,3 +200,8 @@ def test_a_renewal_outlasts_a_long_poll_and_saves_nothing(stepped):
     (saved := stepped.machine.root / "run/state.json").unlink()
     commands.carry_out(renewal, stepped.session)
     assert stepped.poll(30).snapshot.holds and not saved.exists()
+
+
+def test_sleep_leaves_disks_alone_that_a_command_has_borrowed(stepped, drives):
+    stepped.start(**PATIENT).run(30).ask("borrow", "sda")
+    assert set(obeyed(stepped, "sleep").values()) == {"qualifying"} and powers(drives) == {"spinning"}

@@ -140,3 +140,10 @@ def test_one_failed_read_after_a_restart_ends_neither_a_hooks_warning_nor_its_ac
 def test_a_degraded_volume_on_its_last_copy_says_so():
     sick = replace(pool("sda", "sdb", ill_health=Why.VOLUME_DEGRADED, losses=("device 3",)), layout="raid5")
     assert [each.copies_left for each in Server(machine(sick)).run(60).status().concerns()] == [1]
+
+
+def test_a_stored_acceptance_never_hides_a_lost_copy():
+    server = Server().run(60)
+    server.controller.memory.acknowledged["md0 array_degraded"] = 9
+    server.change("md0", degraded=1)
+    assert server.run(10).concerns() == [("md0", "array_degraded")]

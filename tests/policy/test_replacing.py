@@ -6,8 +6,8 @@ from diskguard.facts.topology import Disk, Member, Topology
 from diskguard.policy.actions import Kind
 from diskguard.units import DAY, HOUR
 from tests.outputs.test_ledger import Watched
-from tests.support.rig import array
-from tests.support.server import Server, machine
+from tests.support.rig import READ, array
+from tests.support.server import Server, machine, pool
 
 DISKS = ("sda", "sdb", "sdc", "sdd")
 
@@ -110,3 +110,12 @@ def test_a_vanished_array_is_named_so_that_ack_finds_it_beside_its_namesake():
     for each in (old, anew):
         server.become(Topology((each,), tuple(Disk(name, name) for name in DISKS))).run(60)
     assert any("ack old`" in concern.advice for concern in server.status().concerns())
+
+
+def test_a_replaced_disk_that_is_put_to_use_again_warns_again():
+    server = mirror(Server)
+    server.report("sda", passed=False)
+    assert become(server, working("sdc", 0), working("sdb", 1), seconds=HOUR).concerns() == []
+    scratch = pool("sda", kind="plain", mounts=("/scratch",))
+    server.become(replace(server.layout, volumes=(scratch,))).run(HOUR, sda=READ)
+    assert server.concerns() == [("sda", "smart_failed")]

@@ -64,6 +64,7 @@ def reload(story):
     )
     if change == {"control": False}:  # a dry run cannot tell whether the real scrub is still late
         story.oracle.accepted |= {each.id for each in story.world.storages}
+        story.oracle.upset = True  # nor wake a stopped disk to read it
     story.service.configure(**change)
     story.service.reload()
     return str(change)
