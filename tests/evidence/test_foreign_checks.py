@@ -51,6 +51,15 @@ def test_a_count_left_from_before_the_start(stepped, machine, last, expected):
     assert mismatches(stepped.start(**AWAKE).run(70)) == {}
 
 
+@pytest.mark.parametrize(("checked", "expected"), [(SECTORS, {}), (SECTORS // 2, {"md0": 128})])
+def test_a_clean_check_between_two_polls_ends_it_if_it_was_whole(stepped, machine, checked, expected):
+    check(stepped.start(**AWAKE), mismatches=128)
+    machine.driver.start("md0")
+    machine.check_up_to("md0", checked)
+    machine.driver.end("md0", finished=True)
+    assert mismatches(stepped.run(70)) == expected
+
+
 def test_a_count_that_shows_only_at_the_end(stepped, machine):
     stepped.start(**AWAKE)
     machine.set("md0", sync_action="check")

@@ -147,7 +147,7 @@ def test_stopped_filesystems_and_anothers_check_are_told_and_the_operators_read_
         echo repair >/sys/block/md0/md/sync_action; mdadm --wait {md} || true
         sleep 6; echo check >/sys/block/md0/md/sync_action
     """)
-    guest.wait_until(lambda: concerns(guest) == {}, timeout=150, every=5)
+    guest.wait_until(lambda: concerns(guest) == {}, timeout=240, every=5)
 
 
 def test_healthy_layouts_are_silent(guest):

@@ -28,6 +28,7 @@ class ArrayWatch:
         self._runs: dict[str, _Run] = {}  # by array UUID
         self._comparing: list[Array] = []
         self._counts: dict[str, int] = {}  # mismatch_cnt as it was last reported
+        self._read: dict[str, int] = {}  # sectors that md had read by then, while a count stands
         self._count_paths: list[tuple[Array, str]] = []
         self._error_paths: list[tuple[str, str, str]] = []
         self._corrected: list[int] | None = None
@@ -57,15 +58,20 @@ class ArrayWatch:
     def left_counts(self, ours: Collection[str]) -> Iterator[ForeignCheck]:
         """For a check that ended before we started, or came and went between two polls."""
         for array, path in self._count_paths:
-            count = _number(path)
-            if count == self._counts.get(array.uuid, 0) or array.uuid in ours or array.uuid in self._runs:
+            count, read_before = _number(path), self._read.pop(array.uuid, None)
+            if not (count or self._counts.get(array.uuid)) or array.uuid in ours or array.uuid in self._runs:
                 continue
             if md.attribute(array.name, "sync_action") != "idle":
                 continue
-            self._counts[array.uuid] = count
-            # A resync or a repair counts what it has put right.
-            if count and md.attribute(array.name, "last_sync_action") == "check":
-                yield ForeignCheck(array.uuid, 0, array.sectors, count, 0, seen=False)
+            is_new, self._counts[array.uuid] = count != self._counts.get(array.uuid), count
+            read = self._read[array.uuid] = _read_by_md(array)
+            action, sectors = md.attribute(array.name, "last_sync_action"), array.sectors
+            found = count if action == "check" else 0  # a resync or a repair counts what it has put right
+            whole = sectors * md.read_layout(array.name).copies
+            if read_before is not None and read - read_before >= whole and action in _COMPARING:
+                yield ForeignCheck(array.uuid, 0, sectors, found, 0 if array.degraded else sectors)
+            elif found and is_new:
+                yield ForeignCheck(array.uuid, 0, sectors, found, 0, seen=False)
 
     def corrected_reads(self) -> Iterator[CorrectedReads]:
         """If they have changed."""
@@ -102,13 +108,18 @@ class ArrayWatch:
         count, stopped_at = md.number(name, "mismatch_cnt"), md.number(name, "sync_min")
         if run.delayed or md.attribute(name, "last_sync_action") not in (run.action, ""):
             return _report(array, run, running=False)
-        self._counts[array.uuid] = count
+        self._counts[array.uuid], self._read[array.uuid] = count, _read_by_md(array)
         compared = run.position
         run.position = max(run.position, stopped_at or array.sectors)
         if run.action == "check":
             run.mismatches = max(run.mismatches, count)
         report = _report(array, run, running=False)
         return report._replace(compared=compared) if md.number(name, "degraded") else report
+
+
+def _read_by_md(array: Array) -> int:
+    """What a check that nobody saw has covered shows only in the sectors read from the members."""
+    return sum(md.sectors_read(member.name) for member in array.active_members) - md.sectors_read(array.name)
 
 
 def _report(array: Array, run: _Run, running: bool) -> ForeignCheck:
