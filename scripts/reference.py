@@ -12,7 +12,7 @@ from diskguard import text
 from diskguard.cli.main import TASKS, diskguard
 from diskguard.cli.what_if import risk
 from diskguard.config import document, loader, sections, smartd, values
-from diskguard.daemon import events, sender, state
+from diskguard.daemon import events, power_orders, sender, state
 from diskguard.linux.changes import journal
 from diskguard.linux.drive.report import saved
 from diskguard.linux.inspect import compare
@@ -20,6 +20,7 @@ from diskguard.models import failure, layouts
 from diskguard.outputs import metric_table, server
 from diskguard.outputs.history import chains, pages
 from diskguard.outputs.notify import outbox
+from diskguard.policy import holds
 from diskguard.replay import recording
 from diskguard.replay.buffer import trace
 from diskguard.replay.readers import (
@@ -111,6 +112,7 @@ def _limits() -> Iterator[str]:
             f"{keys.LONGEST_PATH - 256:,} bytes in a folder's path. "
             f"Beyond {checking.MOST_REMEMBERED:,} files moved at once, the rest are sealed afresh",
         ),
+        ("`hold`", f"{holds.MOST_HOLDS} at once, of {power_orders.LONGEST_HOLD / 86400:.0f} days"),
         ("The outbox", f"{sender.MOST_LETTERS} messages"),
         ("`history.db`", f"{chains.MOST_DISKS} disks. When it is full, the disk gone longest is dropped"),
         ("HTTP", f"{server.MAX_CONNECTIONS} connections, {_size(server.MAX_REQUEST_BYTES)} in a request"),

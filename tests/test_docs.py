@@ -26,9 +26,12 @@ from tests.support.tools import ROOT, need_tool
 README, MAN_PAGE = ROOT / "README.md", ROOT / "docs/diskguard.8"
 PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
 HOW_TOS = ("getting-started", "migrating", "spin-down", "health", "monitoring", "what-if", "troubleshooting")
-MOST_WORDS = 17_800
-# These need systemd, real drives, tracefs or a server, or simulate months. Their own tests run them.
-ONLY_PARSED = re.compile(r"setup(?! --dry-run)|qualify|scrub inspect|--prometheus|--blocks|--inject-errors")
+MOST_WORDS = 20_300
+# These need systemd, real drives, files, tracefs or a server, or simulate months. Their own tests run them.
+ONLY_PARSED = re.compile(
+    r"setup(?! --dry-run)|qualify|scrub inspect|--prometheus|--blocks|--inject-errors"
+    r"|^(sleep|wake|hold|seal|heal|replace|locate) "
+)
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -58,7 +61,7 @@ def resolved(words):
 @each_page
 def test_every_command_line_is_one_that_the_cli_accepts(page):
     for line in diskguard_lines(page):
-        command, words = resolved(shlex.split(line))
+        command, words = resolved(shlex.split(re.split(" [#>|]", line)[0]))
         command.make_context(line, words)
     for mention in re.findall(r"`(?:sudo )?diskguard ([^`]+)`", prose(page)):
         command, words = resolved(shlex.split(mention))
@@ -107,7 +110,7 @@ def test_the_commands_run(server):
     for line in (each for each in lines if not ONLY_PARSED.search(each)):
         for path, stand_in in here.items():
             line = line.replace(path, stand_in)
-        result = CliRunner().invoke(diskguard, line)
+        result = CliRunner().invoke(diskguard, line.partition(" #")[0])
         has_findings = line == "doctor" and "Fix:" in result.stdout
         assert result.exit_code == has_findings, (line, result.output, result.exception)
 
