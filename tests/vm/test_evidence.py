@@ -163,7 +163,7 @@ def test_healthy_layouts_are_silent(guest):
     guest.mirror(a[3], b[3], c[3], d[3], name="md5", size="8M", level=10)
     guest.run(
         f"""
-        echo secret >/run/key
+        head -c 32 /dev/urandom >/run/key
         cryptsetup open --type plain -c aes-xts-plain64 -s 256 -d /run/key {e[0]} vault
         vgcreate -qq vg {a[4]} {b[4]} {c[4]} {d[4]}
         {LVCREATE} -n fast -L 16M --stripes 2 vg {a[4]} {b[4]}
@@ -178,7 +178,7 @@ def test_healthy_layouts_are_silent(guest):
     """,
         timeout=600,
     )
-    keep_reading(guest, usb, "usb", "--iodepth=4 --rate_iops=50")
+    keep_reading(guest, f"/dev/{usb.name}", "usb", "--iodepth=4 --rate_iops=50")
     guest.wait_until(lambda: int(guest.run(f"awk '{{print $1}}' /sys/block/{usb.name}/stat")) > 400)
     usb.pull()
     start(guest)
