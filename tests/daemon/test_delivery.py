@@ -199,3 +199,9 @@ def test_a_clock_that_is_set_back_delays_no_retry(office, skip):
     office.send()
     skip(-30 * DAY)
     assert Notifications(office.server.status, Problems(), office.config)._seconds_to_run() <= 15
+
+
+def test_a_service_that_answers_slowly_gets_a_warning_once(office, receiver):
+    receiver.refuses = lambda _: time.sleep(4.5)  # Apprise by itself gives up after 4 s
+    assert office.send(mail="off", urls=[receiver.url]).outbox.waiting == 0
+    assert len(receiver.posts) == 1

@@ -20,6 +20,8 @@ _APPRISE_TYPES = {"critical": "failure", "warning": "warning", "over": "success"
 # Where Apprise's services keep their recipients.
 _RECIPIENT_LISTS = ("targets", "topics", "channels")
 _ROOM_FOR_MARKUP = 0.9
+# With Apprise's own 4 s, a slow service would get the same warning again at every retry.
+_ANSWER_TIME_LIMIT = 30.0
 
 
 def channels_of(url: str, number: int) -> list[Channel]:
@@ -46,7 +48,10 @@ def _service(url: str) -> Any:
     import apprise
 
     _listen()
-    return apprise.Apprise.instantiate(url)
+    service: Any = apprise.Apprise.instantiate(url)
+    if service is not None and "rto=" not in url:
+        service.socket_read_timeout = max(service.socket_read_timeout, _ANSWER_TIME_LIMIT)
+    return service
 
 
 def _holds(service: object, attribute: str, count: int) -> bool:
