@@ -216,7 +216,7 @@ def test_damage_on_both_members_is_healed_in_spite_of_kills_and_a_power_cut(gues
     guest.wait_until(lambda: flagged(scene.md, first, second) == [second])
     scene.killed(KILLED_AT_A_WRITE)
     assert scene.attributes_now() != scene.attributes
-    guest.run("diskguard seal now; sync")
+    assert "cut short" in guest.run("! diskguard seal now 2>&1; sync")
     scene.killed(
         KILLED_WHILE_STEERING.replace(
             "os.kill(", "os.kill(int(open('/run/diskguard/lock').read()), signal.SIGSTOP); os.kill("
