@@ -9,9 +9,10 @@ from diskguard.doctor.findings import Finding, Unchecked, found
 from diskguard.doctor.machine import Machine, files_in_etc, lines_if_readable
 from diskguard.errors import DiskguardError
 from diskguard.facts.activity import Power
-from diskguard.facts.topology import Array, Disk
+from diskguard.facts.topology import Array, Disk, Topology, Volume
 from diskguard.linux import paths, sysfs
 from diskguard.linux.drive import power
+from diskguard.linux.topology import discover_in_full
 from diskguard.linux.volumes import md
 from diskguard.replace import boot
 from diskguard.replace.layout import EFI_TYPES, read_layout
@@ -23,13 +24,20 @@ _MDADM_CONF = ("mdadm/mdadm.conf", "mdadm.conf", "mdadm/mdadm.conf.d/*.conf", "m
 def check(machine: Machine) -> Iterator[Finding | Unchecked]:
     """It reads a disk's boot sectors only while that spins."""
     yield from _arrays(machine)
-    under_root = [volume for volume in machine.topology.volumes if "/" in volume.mounts]
+    topology = machine.topology
+    if any(volume.kind == "zfs" and volume.survives is None for volume in _under_root(topology)):
+        topology = discover_in_full()  # only zpool knows whether it is a mirror
+    under_root = _under_root(topology)
     if under_root and all(volume.survives for volume in under_root):
-        system = System(machine.topology)
-        mirrored = {machine.topology.disk(disk).name for volume in under_root for disk in volume.disks}
+        system = System(topology)
+        mirrored = {topology.disk(disk).name for volume in under_root for disk in volume.disks}
         yield from _lone_volumes(system)
         yield from _needed_at_boot(system, mirrored)
         yield from _loaders(machine, system)
+
+
+def _under_root(topology: Topology) -> list[Volume]:
+    return [volume for volume in topology.volumes if "/" in volume.mounts]
 
 
 def _lone_volumes(system: System) -> Iterator[Finding]:
@@ -69,7 +77,8 @@ def _loaders(machine: Machine, system: System) -> Iterator[Finding | Unchecked]:
     holders = [disk for disk in system.topology.disks if disk.name in system.boot_disks]
     if not uefi and (not installer or len(holders) < 2):
         return
-    boots = {disk: _boots(machine, system, disk) for disk in (system.topology.disks if uefi else holders)}
+    others = [disk for disk in system.topology.disks if uefi and _has_efi_in_use(system, disk)]
+    boots = {disk: _boots(machine, system, disk) for disk in dict.fromkeys([*holders, *others])}
     able = [disk.name for disk, answer in boots.items() if answer]
     unknown = [disk.name for disk, answer in boots.items() if answer is None]
     lacking = [disk for disk in holders if boots[disk] is False]
@@ -92,6 +101,17 @@ def _loaders(machine: Machine, system: System) -> Iterator[Finding | Unchecked]:
         yield found(
             "boot_not_redundant", names, f"GRUB is not in the first sector of {names}.", fix, *commands
         )
+
+
+def _has_efi_in_use(system: System, disk: Disk) -> bool:
+    """An installer's stick, or a data disk with an earlier system's loaders, does not boot this one."""
+    return any(
+        system.fstab_line(part.name)
+        or set(system.mount_points(part.name)) & set(boot.EFI_FOLDERS)
+        or boot.has_entry(system.recorded(part.name, "ID_PART_ENTRY_UUID"))
+        for part in read_layout(system, disk).parts
+        if part.type in EFI_TYPES
+    )
 
 
 def _boots(machine: Machine, system: System, disk: Disk) -> bool | None:
@@ -169,7 +189,7 @@ def _small_spares(group: list[Array]) -> Iterator[Finding]:
         member.name: sysfs.read_number(md.folder(array.name) / f"dev-{member.name}" / "size")
         for array in group
         for member in array.members
-        if member.slot is None and not member.faulty and not member.in_sync
+        if member.slot is None and "spare" in md.attribute(array.name, f"dev-{member.name}/state")
     }
     for array in (each for each in group if each.is_redundant):
         needed = md.number(array.name, "component_size")

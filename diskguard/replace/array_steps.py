@@ -118,9 +118,9 @@ def pools(job: Handover) -> Iterator[Task]:
         else:
             joined, wait = words("is_in_zpool", uuid, new), words("await_zpool", name)
         actions = [Action("", f"{joined} ||\n    {words('expect_blank', new)}"), run(command, joined)]
-        yield Task(
-            f"Have {part.use.name.lower()} copy {name} to {job.new.name}", [*actions, Action("", wait)]
-        )
+        done = bool(job.system.pool_of(job.successor(part))) and not job.system.pool_of(part.name)
+        title = f"Have {part.use.name.lower()} copy {name} to {job.new.name}"
+        yield Task(title, [*actions, Action("", wait)], done)
 
 
 def pool_name(system: System, part: Part) -> str:

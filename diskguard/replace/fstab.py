@@ -34,7 +34,7 @@ class Line(NamedTuple):
     @property
     def is_optional(self) -> bool:
         """Whether the machine boots without waiting for it."""
-        return bool({"nofail", "noauto"} & set(self.options.split(",")))
+        return bool({"nofail", "noauto", "x-systemd.automount"} & set(self.options.split(",")))
 
     @property
     def tag(self) -> tuple[str, str]:

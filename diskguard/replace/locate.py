@@ -70,7 +70,8 @@ def enclosure_light(where: Whereabouts) -> Path | None:
         enclosure = paths.sys() / "class" / "enclosure" / bay[1]
         named = [enclosure / name for name in sysfs.names_in(enclosure) if name.strip() == bay[2]]
     slots = linked if where.present else named
-    return next((slot / "locate" for slot in slots if (slot / "locate").exists()), None)
+    # The disk's link to its bay goes when it is pulled, and the light must be put back after that.
+    return next((slot.resolve() / "locate" for slot in slots if (slot / "locate").exists()), None)
 
 
 @contextmanager
@@ -84,27 +85,30 @@ def lit(light: Path) -> Iterator[None]:
         light.write_text(before)
 
 
-def can_be_read(disk: Disk) -> bool:
-    """It has time to spin up. Raises PermissionError."""
-    if not disk.size_bytes or not is_present(disk.name):
-        return False
-    outcome: list[OSError | None] = []
+def readable(disks: Sequence[Disk]) -> list[Disk]:
+    """Those that answer a read. They have time to spin up. Raises PermissionError."""
+    outcomes: dict[Disk, OSError | None] = {}
 
-    def attempt() -> None:
+    def attempt(disk: Disk) -> None:
         try:
             with _reader(disk) as descriptor:
                 _read_somewhere(disk, descriptor)
-            outcome.append(None)
+            outcomes[disk] = None
         except OSError as error:
-            outcome.append(error)
+            outcomes[disk] = error
 
     # A read of a dead disk can hang for minutes.
-    thread = threading.Thread(target=attempt, daemon=True)
-    thread.start()
-    thread.join(_SPIN_UP)
-    if outcome and isinstance(outcome[0], PermissionError):
-        raise outcome[0]
-    return outcome == [None]
+    present = (disk for disk in disks if disk.size_bytes and is_present(disk.name))
+    threads = [threading.Thread(target=attempt, args=(disk,), daemon=True) for disk in present]
+    for thread in threads:
+        thread.start()
+    deadline = time.monotonic() + _SPIN_UP
+    for thread in threads:
+        thread.join(max(0, deadline - time.monotonic()))
+    for error in list(outcomes.values()):
+        if isinstance(error, PermissionError):
+            raise error
+    return [disk for disk in disks if disk in outcomes and outcomes[disk] is None]
 
 
 def blink(disks: Sequence[Disk], seconds: float) -> None:

@@ -63,7 +63,7 @@ def make_plan(system: System, config: Config, old_name: str, new_name: str | Non
         new=whereabouts(system, new, "") if new else None,
     )
     if vacancy is None:
-        return _without_arrays(plan, system, old_name, new)
+        return _without_arrays(plan, system, config, old_name, new)
     if new and new == vacancy.old:
         raise InputError(f"{new.name} is the disk that has failed, so it cannot be the new one.")
 
@@ -72,9 +72,10 @@ def make_plan(system: System, config: Config, old_name: str, new_name: str | Non
     plan.safety = [safety.of_survivor(disk, health[disk.id]) for disk in partners]
     for array in vacancy.arrays:
         plan.safety += safety.of_array(system, vacancy, array, no_bay)
-    plan.safety += _of_layout(vacancy)
+    plan.safety += _of_layout(system, vacancy)
     plan.buy = None if new else _purchase(vacancy)
-    plan.refusals = [*not_understood(system, vacancy), *_unnamed(vacancy, new), *_idle_pools(system, vacancy)]
+    unnamed = _unnamed(vacancy.old if vacancy.is_own_layout else None, new)
+    plan.refusals = [*not_understood(system, vacancy), *unnamed, *_idle_pools(system, vacancy)]
     if plan.refusals:
         return plan
     if new is None:
@@ -82,9 +83,7 @@ def make_plan(system: System, config: Config, old_name: str, new_name: str | Non
 
     job = Handover(system, vacancy, new)
     plan.safety += safety.of_new(new, health[new.id])
-    plan.refusals = list(vetting.objections(job))
-    if health[new.id].verdict is Verdict.FAILING:
-        plan.refusals.append(f"{new.name} is failing: {health[new.id].summary}.")
+    plan.refusals = [*vetting.objections(job), *_failing(new, health[new.id])]
     if plan.refusals:
         return plan
     stages = (array_steps.partition, array_steps.arrays, array_steps.pools)
@@ -128,7 +127,7 @@ def _without_new(plan: Plan, system: System, vacancy: Vacancy, no_bay: bool) -> 
     return _finished(plan, tasks, premises)
 
 
-def _without_arrays(plan: Plan, system: System, old_name: str, new: Disk | None) -> Plan:
+def _without_arrays(plan: Plan, system: System, config: Config, old_name: str, new: Disk | None) -> Plan:
     """The old disk is gone, and no md array lacks it."""
     tasks = list(array_steps.commands_for_lost_devices(system, by_id(new) if new else _NEW))
     if not tasks and old_name != ABSENT and not system.find_missing(old_name):
@@ -138,10 +137,13 @@ def _without_arrays(plan: Plan, system: System, old_name: str, new: Disk | None)
     if not tasks:
         plan.refusals = ["No array or pool lacks a member, so there is nothing to rebuild."]
     elif new:
-        plan.refusals = list(vetting.not_blank(system, new.name, *new.partitions))
+        health = safety.examine(system, config, [new], new)[new.id]
+        plan.safety = list(safety.of_new(new, health))
+        plan.refusals = [*_unnamed(new), *vetting.not_blank(system, new.name, *new.partitions)]
+        plan.refusals += _failing(new, health)
     if not plan.refusals:
         text = "The lost disk's size and partitions are unknown, so there is only the pool's own command."
-        plan.safety = [Note("redundancy", "danger", text, "Check your backup, and lose no time.")]
+        plan.safety.insert(0, Note("redundancy", "danger", text, "Check your backup, and lose no time."))
         plan.steps, plan.next_step = [_step(task) for task in tasks], 1
     return plan
 
@@ -171,18 +173,30 @@ def _premises(vacancy: Vacancy) -> Iterator[str]:
             yield words("expect_array", array_path(array), array.level, array.raid_disks, array.degraded, old)
 
 
-def _of_layout(vacancy: Vacancy) -> Iterator[Note]:
+def _of_layout(system: System, vacancy: Vacancy) -> Iterator[Note]:
     layout = vacancy.layout
     if not vacancy.is_own_layout:
         text = f"The old disk is gone or unreadable, so the new one is laid out like {layout.disk.name}."
         yield Note("layout", "warning", text)
     for part in layout.used_for(Use.EMPTY) if layout.table else ():
-        text = f"Partition {part.number} is left empty on the new disk: nothing known belongs there."
-        yield Note("layout", "warning", text, "If a program used it raw, copy it yourself.")
+        why, first = "nothing known belongs there", "If a program used it raw, copy it yourself."
+        if content := system.content(part.name):  # a partner's
+            why, first = (
+                f"{part.name} holds {content}",
+                "If the old disk had a share in that, rebuild it yourself.",
+            )
+        yield Note(
+            "layout", "warning", f"Partition {part.number} is left empty on the new disk: {why}.", first
+        )
 
 
-def _unnamed(vacancy: Vacancy, new: Disk | None) -> Iterator[str]:
-    for disk in (vacancy.old if vacancy.is_own_layout else None, new):
+def _failing(new: Disk, health: safety.Health) -> Iterator[str]:
+    if health.verdict is Verdict.FAILING:
+        yield f"{new.name} is failing: {health.summary}."
+
+
+def _unnamed(*disks: Disk | None) -> Iterator[str]:
+    for disk in disks:
         if disk and not by_id(disk):
             yield (
                 f"{disk.name} has no name of its own in /dev/disk/by-id, so a command could reach the wrong "

@@ -4,7 +4,7 @@ import re
 from functools import cached_property
 from pathlib import Path
 
-from diskguard.facts.topology import Array, Disk, Member, Topology
+from diskguard.facts.topology import Array, Disk, Member, Topology, Volume
 from diskguard.linux import mounts, paths, sysfs
 from diskguard.linux.udev import Database
 from diskguard.linux.volumes import mounted
@@ -66,6 +66,22 @@ class System:
             return None
         named = (a for a in self.topology.arrays if label in map(hex_digits, (a.uuid, array_path(a)[-35:])))
         return next(named, None)
+
+    def pool_of(self, name: str) -> Volume | None:
+        """The mounted btrfs or imported ZFS pool that uses a device, if only as a spare or a cache."""
+        kind = {"btrfs": "btrfs", "zfs_member": "zfs"}.get(self.content(name))
+        ids = {disk.id for disk in self.topology.disks if name in (disk.name, *disk.partitions)}
+        uuid = self.recorded(name, "ID_FS_UUID")
+        for pool in self.topology.volumes:
+            disks = {*pool.disks, *(disk for member in pool.members for disk in member.disks)}
+            if (
+                pool.kind == kind
+                and (pool.mounts or pool.needs_scrubs)
+                and ids & disks
+                and uuid in ("", pool.id)
+            ):
+                return pool
+        return None
 
     def works(self, disk: Disk) -> bool:
         """False once it is offline, or md has failed all its members for errors."""

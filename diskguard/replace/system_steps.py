@@ -57,7 +57,10 @@ def efi(job: Handover) -> Iterator[Task]:
         loader = boot.loader(folder) if source else boot.fallback_loader()
         if part.use is Use.EFI:
             yield from _efi_partition(job, part, source, loader, installer)
-        if boot.by_uefi() and (source or installer) and part.use in (Use.EFI, Use.ARRAY):
+        # The firmware tries a new entry first, so loaders left from an earlier system must get none.
+        listed = boot.has_entry(system.recorded(part.name, "ID_PART_ENTRY_UUID"))
+        in_use = folder or listed or system.boot_disks & {job.layout.disk.name, job.new.name}
+        if boot.by_uefi() and in_use and (source or installer) and part.use in (Use.EFI, Use.ARRAY):
             label = f"Linux on {job.new.serial or job.new.name}"
             where = ("--disk", by_id(job.new), "--part", part.number)
             file = "\\" + loader.replace("/", "\\")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from diskguard.errors import InputError
+from diskguard.errors import DiskguardError, InputError
 from diskguard.facts.topology import Array, Disk, Member
 from diskguard.linux import sysfs
 from diskguard.linux.volumes import md
@@ -54,7 +54,9 @@ def find_vacancy(system: System, name: str, new: Disk | None) -> Vacancy | None:
         layout = read_layout(system, old)
         if layout.used_for(Use.ARRAY, *_POOLS) or (system.works(old) and _holds_something(layout)):
             return Vacancy(old, layout)
-    arrays = _short_arrays(system, name, old) or _arrays_taken_over(system, new)
+    arrays = _short_arrays(system, name, old)
+    if not arrays and not (old and system.works(old)):  # a blank disk that works may be the new one
+        arrays = _arrays_taken_over(system, new)
     if not arrays:
         return Vacancy(old, read_layout(system, old)) if old else None
     wanted = {array.uuid for array in arrays}
@@ -65,6 +67,7 @@ def find_vacancy(system: System, name: str, new: Disk | None) -> Vacancy | None:
     ]
     fitting = [each for each in partners if wanted <= {p.array.uuid for p in each.parts if p.array}]
     if not fitting:
+        _refuse_layers(system, arrays)
         names = ", ".join(array.name for array in arrays)
         raise InputError(
             f"no other disk is in all of {names}. Give the name of one array in place of {name}."
@@ -80,27 +83,64 @@ def not_understood(system: System, vacancy: Vacancy) -> Iterator[str]:
     layout, disk = vacancy.layout, vacancy.layout.disk.name
     if layout.table not in ("", "gpt", "dos") or not all(_has_type(part) for part in layout.parts):
         yield f"The partition table of {disk} is not known to be GPT or MBR."
-    for part in layout.used_for(Use.OTHER):
-        above = system.devices.above([part.name])[1:]
-        what = system.content(part.name) or ", ".join(above) or "a mounted filesystem"
-        yield (
-            f"{part.name} holds {what}, which diskguard does not know how to move. "
-            "Move it with its own tools, erase it with wipefs, and ask again."
-        )
+    yield from (_immovable(system, part.name) for part in layout.used_for(Use.OTHER))
     if not layout.used_for(Use.ARRAY, Use.OTHER, *_POOLS):
-        yield f"{disk} is in no array or pool, so nothing can be rebuilt from other disks."
+        yield (
+            f"{disk} is in no array or pool, so nothing can be rebuilt from other disks. OLD comes first, "
+            f"and NEW second. If {disk} is dead and its place is taken already, give `{ABSENT}` for it."
+        )
     for array in {array.uuid: array for array in vacancy.arrays}.values():
-        yield from _array_obstacles(vacancy, array)
+        yield from _array_obstacles(system, vacancy, array)
     in_boot = layout.table and disk in system.boot_disks and not boot.by_uefi()
     if in_boot and not boot.grub_installer("i386-pc") and boot.boot_code(disk):
         yield f"{disk} holds /boot and a boot loader, but GRUB for BIOS is not installed. No other is known."
 
 
-def _array_obstacles(vacancy: Vacancy, array: Array) -> Iterator[str]:
+def _immovable(system: System, name: str) -> str:
+    """It never advises erasing, since this may be the only copy."""
+    above, content = system.devices.above([name])[1:], system.content(name)
+    what = content or ", ".join(above) or "a mounted filesystem"
+    text = f"{name} holds {what}, which diskguard does not know how to move."
+    if arrays := [array.name for array in system.topology.arrays if array.name in above]:
+        return f"{text} {arrays[0]} lies on that, so make the same on the new disk, and use mdadm by hand."
+    if content == "linux_raid_member":
+        return f"{name} is of an array that is not running. Assemble that, and ask again."
+    return f"{text} There are steps only once that partition is gone, so move it with its own tools first."
+
+
+def _refuse_layers(system: System, arrays: list[Array]) -> None:
+    plain = {name for disk in system.topology.disks for name in (disk.name, *disk.partitions)}
+    for array in arrays:
+        if layered := [member.name for member in array.active_members if member.name not in plain]:
+            raise DiskguardError(
+                f"{array.name} lies on {layered[0]}, which is no disk or partition. diskguard does not know "
+                "how to make the same on a new disk, so there are no steps and no script."
+            )
+
+
+def _twins(system: System, array: Array) -> list[str]:
+    """The other running arrays with its UUID, to which its name in /dev/disk/by-id may lead."""
+    return [
+        other.name
+        for other in system.topology.arrays
+        if other != array and other.state != "inactive" and _own_uuid(other) == _own_uuid(array)
+    ]
+
+
+def _own_uuid(array: Array) -> str:
+    return array.uuid.partition("/")[0]
+
+
+def _array_obstacles(system: System, vacancy: Vacancy, array: Array) -> Iterator[str]:
     name, mine = array.name, vacancy.old_member(array)
     state = sysfs.read(md.folder(name) / f"dev-{mine.name}/state") if mine else ""
     if array.external_metadata:
         yield f"{name} is firmware RAID (IMSM or DDF), which diskguard does not know how to rebuild."
+    elif twins := _twins(system, array):
+        yield (
+            f"{name} and {twins[0]} are parts of one array, and a copy could be made of the stale one. "
+            "Find out which that is, stop it with `mdadm --stop`, and ask again."
+        )
     elif array.state not in ("clean", "read-auto"):
         yield f"{name} is {array.state}. It must run, and be writable: see `mdadm --detail /dev/{name}`."
     elif not array.is_redundant and array.level != "raid1":
@@ -116,10 +156,13 @@ def _array_obstacles(vacancy: Vacancy, array: Array) -> Iterator[str]:
     elif array.degraded > _most_losses(array):
         yield f"{name} has lost too many members for a rebuild. Change nothing, and restore from a backup."
     elif array.degraded and vacancy.still_serves(array):
-        yield (
-            f"{name} already lacks a member, and md would give a new disk that one's place. Keep this disk "
-            f"in, and replace the lost one first: `diskguard replace {name}`."
-        )
+        advice = f"Keep this disk in, and replace the lost one first: `diskguard replace {name}`."
+        if lacking := [a.name for a in vacancy.arrays if a.degraded and not vacancy.still_serves(a)]:
+            advice = (
+                f"{lacking[0]} has lost this disk, so two disks are at fault. Keep both in, back up, and "
+                "give each array a partition of the new disk by hand, with `mdadm --add`."
+            )
+        yield f"{name} already lacks a member, and md would give a new disk that one's place. {advice}"
 
 
 def _most_losses(array: Array) -> int:

@@ -30,7 +30,7 @@ def objections(job: Handover) -> Iterator[str]:
     if job.is_partitioned or (array and job.present.parts[0].array == array):
         for part in layout.parts:
             yield from _unfit_part(job, part)
-    elif not _is_in_its_pool(job):
+    elif layout.table or not _succeeds_in_pool(job.system, layout.parts[0], job.present.parts[0].name):
         yield from not_blank(job.system, new.name, *new.partitions)
 
 
@@ -57,6 +57,8 @@ def _use_of(system: System, name: str) -> str:
         return f"{name} is held by {', '.join(holders)}"
     if name in system.swaps:
         return f"{name} is swap"
+    if pool := system.pool_of(name):
+        return f"{name} is part of the {pool.kind} pool {pool.name}"
     points = [] if _has_partitions(system, name) else system.mount_points(name)
     return f"{name} is mounted on {points[0]}" if points else ""
 
@@ -96,7 +98,7 @@ def _unfit_part(job: Handover, part: Part) -> Iterator[str]:
         lines = {system.fstab_line(name), system.fstab_line(part.name) if job.old_path(part) else None}
         if len(lines - {None}) > 1 and system.recorded(name, "ID_FS_UUID") != UNFINISHED:
             yield f"{job.new.name} is in use: {name} has a line of its own in /etc/fstab."
-    elif not (part.use in (Use.BTRFS, Use.ZFS) and _same_pool(system, part.name, name)):
+    elif not _succeeds_in_pool(system, part, name):
         yield from not_blank(system, name)
 
 
@@ -106,9 +108,10 @@ def _unfit_member(job: Handover, part: Part) -> Iterator[str]:
         return
     array, member = held
     finished = [job.has_joined(each) for each in job.layout.used_for(Use.ARRAY)]
+    old = job.vacancy.old_member(array)  # md marks it as faulty once another has taken its place
     if member.faulty:
         yield f"{job.new.name} is failing: md has failed {member.name} in {array.name}."
-    elif member.in_sync and (job.vacancy.still_serves(array) or (array.degraded and all(finished))):
+    elif member.in_sync and ((old and not old.faulty) or (array.degraded and all(finished))):
         yield f"{job.new.name} is in use: {member.name} is a working member of {array.name}."
 
 
@@ -117,14 +120,14 @@ def _is_part_copied(name: str) -> bool:
     return bool(_PART_COPIED.search(programs.run(["mdadm", "--examine", node(name)], _TIME_LIMIT).stdout))
 
 
-def _same_pool(system: System, one: str, other: str) -> bool:
-    return system.recorded(one, "ID_FS_UUID") == system.recorded(other, "ID_FS_UUID") != ""
+def _succeeds_in_pool(system: System, old: Part, new: str) -> bool:
+    """Whether `new` has taken the old device's place, or btrfs is copying to it, as its device 0.
 
-
-def _is_in_its_pool(job: Handover) -> bool:
-    """Whether btrfs is copying to it, which it does under the device number 0."""
-    old, new = job.layout.parts[0], job.present.parts[0]
-    if job.layout.table or old.use is not Use.BTRFS or not _same_pool(job.system, old.name, new.name):
+    To be in the same pool is not enough, since a partner is too.
+    """
+    uuid = system.recorded(old.name, "ID_FS_UUID")
+    if old.use not in (Use.BTRFS, Use.ZFS) or not uuid or uuid != system.recorded(new, "ID_FS_UUID"):
         return False
-    uuid = job.system.recorded(old.name, "ID_FS_UUID")
+    if old.use is Use.ZFS:
+        return bool(system.pool_of(new)) and not system.pool_of(old.name)
     return (paths.sys() / "fs" / "btrfs" / uuid / "devinfo" / "0").exists()

@@ -49,3 +49,16 @@ def test_for_a_dead_or_missing_disk_the_others_blink(mirror):
     assert (told["serial"], told["method"], told["blinking"]) == ("S-sda", "others", ["sdb", "sdc"])
     assert locate("missing")["method"] == "others"
     assert "no whole disk is called sdx" in command("locate", "sdx", expect=2)
+
+
+def test_the_light_is_put_back_after_the_disk_was_pulled(mirror, light, monkeypatch):
+    link = mirror.sys / "class/block/sda/device/enclosure_device:Slot 03"
+    monkeypatch.setattr("diskguard.cli.maintenance.locate.blink", lambda *_: link.unlink())
+    assert locate("sda")["method"] == "enclosure" and light.read_text() == "0"
+
+
+def test_a_second_disk_that_stays_dark_is_named(mirror):
+    for name in ("sda", "sdb"):
+        mirror.attributes(name, device__state="offline")
+    assert (locate("sda")["blinking"], locate("sda")["unreadable"]) == (["sdc"], ["sdb"])
+    assert "Yours is" not in command("locate", "sda", "--for", "0.1s")

@@ -85,3 +85,31 @@ def test_a_shared_spare_that_fits_only_the_smaller_array(mirror):
     assert results() == []
     mirror.etc("mdadm.conf", "ARRAY /dev/md0 spare-group=all", "ARRAY /dev/md1 spare-group=all")
     assert results() == [("spare_too_small", "md1")]
+
+
+def test_a_journal_is_no_spare(mirror):
+    mirror.add_member("md0", "sdc", "journal")
+    mirror.set("md0", **{"dev-sdc/state": "journal", "dev-sdc/size": 2**20})
+    assert results() == []
+
+
+def test_loaders_on_a_disk_that_this_system_does_not_use_are_no_second_way_to_boot(system):
+    system.drive("sdd", "efi")
+    system.loaders("sdd1")
+    assert ("boot_not_redundant", "sdb") in results()
+    system.etc("fstab", "UUID=ABCD-0064 /boot/efi2 vfat x-systemd.automount 0 1")
+    assert results() == [("swap_not_mirrored", "sda3")]
+
+
+def test_a_root_on_a_zfs_mirror_is_checked_too(bays):
+    for name in ("sda", "sdb"):
+        bays.drive(name, "efi", "raid")
+    bays.zpool("rpool", "7", "sda2", "sdb2")
+    bays.mount_pool("zfs", "rpool/ROOT", "/")
+    bays.firmware("uefi")
+    bays.loaders("sda1")
+    bays.disk("zd0")
+    bays.swap("/dev/zd0")
+    assert results() == [("boot_not_redundant", "sdb")]
+    bays.loaders("sdb1")
+    assert results() == []

@@ -12,8 +12,8 @@ from diskguard.cli.text.layout import paragraph, printable
 from diskguard.daemon.client import fetch_status
 from diskguard.errors import DiskguardError, InputError
 from diskguard.facts.topology import Disk
-from diskguard.linux.topology import discover
-from diskguard.replace.locate import Whereabouts, blink, can_be_read, enclosure_light, lit, whereabouts
+from diskguard.linux.topology import discover_in_full
+from diskguard.replace.locate import Whereabouts, blink, enclosure_light, lit, readable, whereabouts
 from diskguard.replace.system import System
 from diskguard.replace.vacancy import ABSENT
 from diskguard.units import DAY, format_duration, format_size
@@ -52,19 +52,24 @@ def locate(disk: str, seconds: float, by_reads: bool, as_json: bool) -> None:
         light = None if by_reads or not seconds else enclosure_light(where)
         method = "none"
         blinked: list[Disk] = []
+        dark: list[str] = []
         if light:
             with suppress(OSError):  # many enclosures refuse it
                 lights.enter_context(lit(light))
                 method = "enclosure"
         if seconds and method == "none":
             others = [each for each in system.topology.disks if each != found and not each.virtual]
-            method, blinked = ("activity", [found]) if found and can_be_read(found) else ("others", others)
+            method, blinked = "activity", readable([found] if found else [])
+            if not blinked:
+                method, blinked = "others", readable(others)
+                dark = [each.name for each in others if each not in blinked]
         names = [each.name for each in blinked]
         if as_json:
-            print_json({**structs.asdict(where), "method": method, "blinking": names, "seconds": seconds})
+            shown = {"method": method, "blinking": names, "unreadable": dark, "seconds": seconds}
+            print_json({**structs.asdict(where), **shown})
         else:
-            click.echo(_report(where, method, names, seconds))
-        if method == "others" and not any(map(can_be_read, blinked)):
+            click.echo(_report(where, method, names, dark, seconds))
+        if method == "others" and not blinked:
             raise DiskguardError("no other disk can be read, so there is no light to blink.")
         blink(blinked, seconds)
 
@@ -75,7 +80,7 @@ def this_system() -> System:
     with suppress(DiskguardError, OSError):
         status = fetch_status()
         snapshot = None if status.stale else status.snapshot
-    return System(discover(), snapshot)
+    return System(discover_in_full(), snapshot)
 
 
 def described(where: Whereabouts) -> str:
@@ -85,18 +90,22 @@ def described(where: Whereabouts) -> str:
     return ", ".join(filter(None, (where.device + " (not attached)" * (not where.present), *facts)))
 
 
-def _report(where: Whereabouts, method: str, blinking: list[str], seconds: float) -> str:
+def _report(where: Whereabouts, method: str, blinking: list[str], dark: list[str], seconds: float) -> str:
     rows = {"Model": where.model, "Serial": where.serial, "Port": where.port, "Bay": where.bay}
     lines = [printable(where.device + " is not attached" * (not where.present))]
     lines += [printable(f"  {name:8}{value or 'unknown'}") for name, value in rows.items()]
     pattern = "a second on and a second off"
+    yours = (
+        f"{', '.join(dark)} cannot be read either, so go by the serial."
+        if dark
+        else "Yours is the one that does not."
+    )
     signals = {
         "enclosure": "The light of its bay is on. If you see none, try --blink.",
         "activity": f"Its activity light blinks, {pattern}.",
-        "others": f"It cannot be read, so the others blink, {pattern}: {', '.join(blinking)}. "
-        "Yours is the one that does not.",
+        "others": f"It cannot be read, so the others blink, {pattern}: {', '.join(blinking)}. {yours}",
     }
-    if method in signals:
+    if method in signals and (blinking or method == "enclosure"):
         advice = f"This ends in {format_duration(seconds)}, or on Ctrl-C. Check the serial on the label."
         lines += ["", paragraph(f"{signals[method]} {advice}")]
     return "\n".join(lines)
