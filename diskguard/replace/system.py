@@ -37,8 +37,17 @@ class System:
         """Kernel names of the disks that hold /boot."""
         return mounts.disks_under("/boot")
 
+    @cached_property
+    def _in_btrfs(self) -> dict[str, str]:
+        """For each device of a mounted btrfs, that filesystem's UUID."""
+        home = paths.sys() / "fs" / "btrfs"
+        uuids = sysfs.names_in(home)
+        return {name: uuid for uuid in uuids for name in sysfs.names_in(home / uuid / "devices")}
+
     def recorded(self, name: str, key: str) -> str:
-        """What udev has on record for a device."""
+        """What udev has on record for a device. It can miss a btrfs that was mounted as soon as made."""
+        if key in ("ID_FS_TYPE", "ID_FS_UUID") and name in self._in_btrfs:
+            return "btrfs" if key == "ID_FS_TYPE" else self._in_btrfs[name]
         return self.devices[name].properties.get(key, "") if name in self.devices else ""
 
     def content(self, name: str) -> str:

@@ -201,6 +201,7 @@ def test_pools_get_their_own_commands(bays):
     for name in ("sda", "sdb", "sdc", "sdd", "sde"):
         bays.drive(name)
     folder = bays.btrfs("b-1", "sda", "sdb")
+    del bays.udev["sda"]["ID_FS_TYPE"], bays.udev["sda"]["ID_FS_UUID"]
     bays.mount_pool("btrfs", "/dev/sda", "/srv")
     bays.zpool("tank", "77", "sdd", "sde")
     bays.udev["sdd"]["ID_FS_UUID_SUB"] = "1234"
