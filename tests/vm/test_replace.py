@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import pytest
 
+from tests.vm.harness.image import DEBIAN
 from tests.vm.replacing import ask, check_data, due, follow, write_load
 
 pytestmark = pytest.mark.slow
@@ -185,8 +186,8 @@ def test_a_copy_goes_on_after_a_power_cut(guest):
     check_data(guest, {"/mnt/file": digest})
 
 
-def test_btrfs_and_zfs_are_given_their_own_commands(guest):
-    first, second, new, pooled, other = guest.disks
+def test_btrfs_is_given_its_own_command(guest):
+    first, second, new = guest.disks[:3]
     guest.run(
         f"mkfs.btrfs -qK -b 300M -d raid1 -m raid1 {first} {second}; mount {first} /mnt; udevadm settle"
     )
@@ -197,7 +198,11 @@ def test_btrfs_and_zfs_are_given_their_own_commands(guest):
     assert set(guest.run("ls /sys/fs/btrfs/*/devices").split()) == {second.name, new.name}
     check_data(guest, load["sums"])
 
-    guest.run(f"wipefs -qa {first}; systemctl start zfs-fuse; zpool create tank mirror {pooled} {first}")
+
+@pytest.mark.skipif(not DEBIAN.has_zfs_module, reason="zfs-fuse does not take a working device's GUID")
+def test_zfs_is_given_its_own_command(guest):
+    first, pooled, other = guest.disks[:3]
+    guest.run(f"zpool create tank mirror {pooled} {first}")
     digest = guest.run("head -c 1M /dev/urandom | tee /tank/file | md5sum").split()[0]
     guest.run("udevadm trigger --settle -s block")
     script = ask(guest, pooled, other)["script"]
