@@ -1,7 +1,7 @@
 """Whether the running daemon shows, disk by disk, that it does an old tool's work."""
 
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from diskguard.policy.snapshot import ArrayStatus, DiskStatus
 
 READING_TIME_LIMIT = 90.0  # a disk that was found asleep is asked again after a minute
 _LOOK_EVERY = 0.25
+_WAKE_EVERY = 10.0
 _MOST_TRIES = 5
 _FAILS_TO_STOP = (Why.STANDBY_UNCONFIRMED, Why.BACKING_OFF, Why.SELF_TEST_UNKNOWN, Why.HEALTH_UNKNOWN)
 _NOT_SHOWN = "it is not in `diskguard status`"
@@ -44,8 +45,15 @@ def patient_status() -> DaemonStatus:
     return client.fetch_status()
 
 
-def status_once_read(woken: Collection[str] = (), command_time_limit: float = 0.0) -> DaemonStatus:
-    """The daemon's status, once it has tried SMART on each disk that spins or whose id is in `woken`."""
+def status_once_read(
+    woken: Collection[str] = (),
+    command_time_limit: float = 0.0,
+    wake: Callable[[str], object] = lambda _: None,
+) -> DaemonStatus:
+    """The daemon's status, once it has tried SMART on each disk that spins or whose id is in `woken`.
+
+    Meanwhile `wake` is called with the id of each of those that is unread, as hd-idle may stop it again.
+    """
 
     def is_awaited(disk: DiskStatus) -> bool:
         if disk.id in woken and is_unread(disk):
@@ -55,11 +63,17 @@ def status_once_read(woken: Collection[str] = (), command_time_limit: float = 0.
         return disk.power is not Power.STANDBY and (old or is_unread(disk))
 
     deadline = time.monotonic() + READING_TIME_LIMIT + command_time_limit
+    wake_at = 0.0
     while True:
         status = patient_status()
         ready = status.polls > 0 and not any(map(is_awaited, status.snapshot.disks))
         if ready or status.dry_run or time.monotonic() > deadline:
             return status
+        if time.monotonic() >= wake_at:
+            for disk in status.snapshot.disks:
+                if disk.id in woken and is_unread(disk):
+                    wake(disk.id)
+            wake_at = time.monotonic() + _WAKE_EVERY
         time.sleep(_LOOK_EVERY)
 
 

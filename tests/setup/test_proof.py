@@ -4,9 +4,10 @@ import pytest
 from msgspec.structs import replace
 
 from diskguard.config.schema import ScrubSettings, SelfTestSettings
+from diskguard.daemon import client
 from diskguard.facts.topology import Disk
 from diskguard.policy.snapshot import SelfTestStatus
-from diskguard.setup.proof import Duties, shortfall
+from diskguard.setup.proof import Duties, shortfall, status_once_read
 from diskguard.units import Hours
 from tests.support import server as simulated
 from tests.support.drives import Drives
@@ -49,6 +50,14 @@ def test_one_disk_that_is_left_out_keeps_the_tool(duty, changes, cause):
     assert shortfall(duties, with_sdb()) is None
     said = shortfall(duties, with_sdb(**changes))
     assert cause in said and "sda" not in said
+
+
+def test_a_disk_that_hd_idle_stops_before_its_reading_is_woken_again(monkeypatch):
+    woken, read = [], replace(with_sdb(), started=0.0, polls=1)
+    unread = replace(with_sdb(smart=None), started=0.0, polls=1)
+    monkeypatch.setattr(client, "fetch_status", lambda: read if woken else unread)
+    assert status_once_read([disk.id for disk in DISKS], wake=woken.append) is read
+    assert woken == ["serial-sdb"]
 
 
 def test_a_drive_that_offers_no_test_is_not_tested_by_smartd_either():

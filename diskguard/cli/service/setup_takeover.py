@@ -57,10 +57,10 @@ def take_over(plan: Plan, asking: Dialogue) -> bool:
     first, notify = plan.without_script, machine.config.notify
     for change in plan.files:
         changes.write(first if first and first.path == change.path else change)
-    woken = [disk.id for disk in plan.unread if _wake(disk, machine)]
+    woken = {disk.id: disk for disk in plan.unread if _wake(disk, machine)}
     if plan.starts:
         changes.start_service()
-    status = _require_control(woken, machine.config.command_time_limit)
+    status = _require_control(woken, machine)
     held_back = script.why_not_yet(notify, status) if first else None
     if held_back:
         say(f"The script stays with smartd for now: {held_back}.")
@@ -100,10 +100,12 @@ def _wake(disk: Disk, machine: Machine) -> bool:
     return True
 
 
-def _require_control(woken: list[str], command_time_limit: float) -> DaemonStatus:
+def _require_control(woken: dict[str, Disk], machine: Machine) -> DaemonStatus:
     click.echo("Waiting for the daemon to read the disks.")
     try:
-        status = proof.status_once_read(woken, command_time_limit)
+        status = proof.status_once_read(
+            woken, machine.config.command_time_limit, lambda each: _wake(woken[each], machine)
+        )
     except DiskguardError as error:
         raise DiskguardError(f"the other tools stay on, since {error}") from None
     if status.dry_run:
