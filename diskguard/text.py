@@ -35,7 +35,10 @@ def _encoding(start: bytes) -> str:
 
 
 def _tidy(text: str) -> str:
-    """Joined files have byte-order marks in the middle, and pasted text has no-break spaces."""
+    """Removes stray byte-order marks, and makes no-break spaces plain.
+
+    Joined files have byte-order marks in the middle, and pasted text has no-break spaces.
+    """
     return text if text.isascii() else text.replace("\ufeff", "").replace("\xa0", " ")
 
 
@@ -177,7 +180,7 @@ class TextFile:
         return self._decoded(self.blocks())
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """Numbered from 1, without their ends."""
+        """The lines, numbered from 1 and without their ends."""
         return enumerate(chain.from_iterable(self._batches()), start=1)
 
     def _batches(self) -> Iterator[list[str]]:
@@ -203,7 +206,7 @@ class TextFile:
 def open_text(
     stream: IO[bytes], name: str, on_read: Callable[[int], None] | None = None
 ) -> Iterator[TextFile]:
-    """`on_read` hears of every piece taken from the stream, by its size."""
+    """Opens a stream as text, unpacking it if needed. `on_read` hears the size of every piece taken."""
     with _unpacked(stream, name, on_read) as read:
         yield TextFile(read, name)
 

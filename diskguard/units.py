@@ -42,7 +42,7 @@ def _quantity(text: str, units: dict[str, float], what: str, example: str) -> fl
 
 
 def parse_duration(text: str) -> float:
-    """Seconds, from 90s, 10m, 1h30m or 14d. Only 0 may go without a unit."""
+    """Parses 90s, 10m, 1h30m or 14d into seconds. Only 0 may go without a unit."""
     parts = re.findall(rf"{_NUMBER}\s*[a-z]*\s*|.", text.strip().lower(), re.DOTALL)
     if parts == ["0"]:
         return 0.0
@@ -53,7 +53,7 @@ def parse_duration(text: str) -> float:
 
 
 def parse_size(text: str) -> int:
-    """Bytes, above zero. 8TB counts in thousands and 64MiB in 1024s."""
+    """Parses a size into bytes, above zero. 8TB counts in thousands and 64MiB in 1024s."""
     if size := round(_quantity(text, _BYTES, "a size", "500GB, 8TB or 64MiB")):
         return size
     raise ValueError(f"{text!r} must be more than zero")
@@ -73,18 +73,18 @@ def parse_share(text: str) -> float:
 
 
 def parse_power(text: str) -> float:
-    """Watts, with or without the W."""
+    """Parses a power into watts, with or without the W."""
     return _quantity(text, {"": 1, "w": 1}, "a power", "5.5W")
 
 
 def parse_energy(text: str) -> float:
-    """Joules."""
+    """Parses an energy into joules."""
     units = {"j": 1, "kj": 1e3, "wh": 3600, "kwh": 3.6e6}
     return 0.0 if text.strip() == "0" else _quantity(text, units, "an energy", "300J or 0.5Wh")
 
 
 def format_duration(seconds: float) -> str:
-    """At most two units, such as 3h 20m."""
+    """A duration in at most two units, such as 3h 20m."""
     left = round(seconds)
     for size, name, part, part_name in ((86400, "d", 3600, "h"), (3600, "h", 60, "m"), (60, "m", 1, "s")):
         if left >= size:
@@ -94,7 +94,7 @@ def format_duration(seconds: float) -> str:
 
 
 def format_size(size: float) -> str:
-    """Three digits and a decimal unit, as disks are sold: 8 TB."""
+    """A size in three digits and a decimal unit, as disks are sold: 8 TB."""
     for unit in ("B", "kB", "MB", "GB", "TB"):
         if size < 999.5:
             return f"{size:.3g} {unit}"
@@ -116,6 +116,6 @@ def within(hours: Sequence[Hours], local_time: float) -> bool:
 
 
 def seconds_left(hours: Sequence[Hours], local_time: float) -> float:
-    """Until the stretch in which a moment lies ends, or 0 if it lies in none."""
+    """The seconds until the stretch in which a moment lies ends, or 0 if it lies in none."""
     inside = (each for each in hours if within((each,), local_time))
     return max(((end - local_time) % DAY or DAY for _, end in inside), default=0.0)

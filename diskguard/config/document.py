@@ -24,7 +24,7 @@ class Mistake(Exception):
 
 
 def line_of(node: Node) -> int:
-    """Counted from 1, as an editor does."""
+    """The line on which a node begins, counted from 1."""
     return int(node.start_mark.line) + 1
 
 

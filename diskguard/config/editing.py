@@ -21,7 +21,7 @@ config_of = lru_cache(maxsize=16)(parse_config)
 
 
 def written_keys(text: str) -> set[KeyPath]:
-    """Of all that the operator has set, in a valid config."""
+    """The paths of all keys that the operator has set in a valid config."""
 
     def walk(node: Node | None, path: KeyPath) -> Iterator[KeyPath]:
         if isinstance(node, MappingNode):
@@ -104,7 +104,7 @@ def _set(text: str, path: KeyPath, value: Any) -> str:
 
 
 def _add(text: str, parent: Node | None, section: Node | None, path: KeyPath, value: Any) -> str:
-    """In place of the comment that shows its default, if the section has one."""
+    """Adds a key to the config's text, in place of the comment that shows its default if there is one."""
     outer = parent.start_mark.column if parent else -1
     indent = section.start_mark.column if isinstance(section, MappingNode) else outer + 2 if parent else 0
     lines = text.splitlines(keepends=True)

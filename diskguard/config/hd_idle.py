@@ -101,7 +101,7 @@ def _flags(options: str) -> Iterator[tuple[str, str]]:
 
 
 def _idle_times(flags: list[tuple[str, str]], notes: list[str]) -> dict[str, int | None]:
-    """By disk, with "" for the default."""
+    """hd-idle's idle times by disk, with "" for the default."""
     idle_times: dict[str, int | None] = {}
     disk = ""
     for flag, value in flags:

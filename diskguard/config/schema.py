@@ -247,7 +247,7 @@ def forced(config: Config, overrides: Overrides) -> Config:
 
 
 def names_array(key: str, array: Array) -> bool:
-    """By kernel name, path or UUID. mdadm and sysfs punctuate the UUID differently."""
+    """True if `key` is this array's kernel name, path or UUID, however that is punctuated."""
     bare_uuid = array.uuid.replace("-", "").replace(":", "")
     if key.lower().replace("-", "").replace(":", "") == bare_uuid:
         return True

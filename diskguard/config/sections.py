@@ -144,7 +144,7 @@ def _unknown_key(key: str, section: type[Struct], path: KeyPath) -> str:
 
 
 def written_form(settings: Config | Overrides) -> Overrides:
-    """With each value as people write it."""
+    """The settings with each value as people write it."""
     return _section(settings, Config)
 
 

@@ -70,6 +70,9 @@ def _interval(starts: list[tuple[int, int]]) -> float:
 
 
 def _window(hours: set[int], length: int) -> Hours | None:
-    """From the first start until `length` hours after the last, unless that is most of the day."""
+    """The hours in which a schedule's tests may run.
+
+    From the first start until `length` hours after the last, unless that is most of the day.
+    """
     span, first = min((max((hour - first) % 24 for hour in hours) + length, first) for first in hours)
     return Hours(first * 3600, (first + span) % 24 * 3600) if span <= 18 else None

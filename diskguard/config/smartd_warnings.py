@@ -29,7 +29,10 @@ def addresses(entry: Entry) -> tuple[str, ...]:
 
 
 def import_warnings(listed: list[Entry], mailers: Collection[str]) -> Warnings:
-    """`mailers` are scripts that only send the mail, which diskguard does itself."""
+    """Turns smartd's warning directives into notify settings.
+
+    `mailers` are scripts that only send the mail, which diskguard does itself.
+    """
     found = Warnings({}, [], [])
     listed = [entry for entry in listed if "ignore" not in entry.values("-d")]
     mail = [addresses(entry) for entry in listed if addresses(entry) or _NO_MAILER in entry.recipients]

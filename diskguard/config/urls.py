@@ -48,7 +48,7 @@ def parse_urls(text: str, name: str) -> tuple[list[str], str | None]:
 
 
 def without_secrets(config: Config) -> Config:
-    """For showing it to anyone."""
+    """The config with its URLs hidden, for showing to anyone."""
     notify = config.notify
     heartbeat = notify.heartbeat and hide_urls(notify.heartbeat)
     return replace(

@@ -118,7 +118,7 @@ def parse_single(text: str, kind: Kind) -> Any:
 
 
 def parse_list(written: str | list[str], kind: inspect.VarTupleType) -> tuple[Any, ...]:
-    """Hours, or the words of a command."""
+    """Parses a list of hours, or the words of a command."""
     if isinstance(kind.item_type, inspect.NamedTupleType):
         return tuple(map(_parse_hours, written.split(",") if isinstance(written, str) else written))
     if isinstance(written, str):
@@ -134,7 +134,10 @@ def parse_list(written: str | list[str], kind: inspect.VarTupleType) -> tuple[An
 
 
 def parse_items(written: str | list[str], unit: _Unit) -> tuple[Any, ...]:
-    """URLs, mail addresses, paths or patterns. A URL may hold commas, but never one before a space."""
+    """Parses a setting that holds one item or several.
+
+    URLs, mail addresses, paths or patterns. A URL may hold commas, but never one before a space.
+    """
     if unit in (_UNITS["path"], _UNITS["pattern"]):  # these may hold commas and spaces, or be "off"
         names = [_checked_text(name) for name in ([written] if isinstance(written, str) else written)]
         if len(names) > MAX_ITEMS:

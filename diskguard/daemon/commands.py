@@ -19,7 +19,7 @@ Answer = dict[str, object]
 
 
 def carry_out(request: Request, session: Session) -> Answer:
-    """Called under the daemon's lock, between polls."""
+    """Carries out one request from root. Called under the daemon's lock, between polls."""
     controller, command, target = session.controller, request.command, request.target
     if command in power_orders.COMMANDS:
         return power_orders.carry_out(request, session)
@@ -146,7 +146,7 @@ def _stop_tests(target: str | None, controller: Controller) -> Answer:
 
 
 def _lend(command: str, state: DiskState, controller: Controller) -> Answer:
-    """For `diskguard qualify`. The loan runs out by itself, in case that is killed."""
+    """Lends a disk to `diskguard qualify`. The loan runs out by itself, in case that is killed."""
     group, name = controller.group_of(state.disk.id), state.disk.name
     if command == "give_back":
         group.lend(0.0)

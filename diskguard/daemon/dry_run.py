@@ -20,7 +20,10 @@ from diskguard.simulation.machine import SimulatedHost
 
 
 class DryRunHost:
-    """The disks in scope are simulated. The others are only watched in any case, so their power is real."""
+    """A host that changes nothing.
+
+    The disks in scope are simulated. The others are only watched in any case, so their power is real.
+    """
 
     def __init__(self, real: LinuxHost) -> None:
         self._real = real
@@ -68,7 +71,7 @@ class DryRunHost:
         return just_used or not disk.has_motor or settings.probe != "none"  # the probe guards the read
 
     def _as_simulated(self, outcome: Outcome) -> Report:
-        """The real disk's power state is not the simulated one's."""
+        """Drops a real disk's power state from an outcome, since the simulated one has its own."""
         if outcome.power and outcome.action.disk in self._in_scope:
             return Outcome(outcome.action, Result.DECLINED, Why.DISK_ASLEEP)
         return outcome

@@ -19,7 +19,7 @@ NAME = "events.jsonl"
 
 
 class LogFile:
-    """Appends, and starts afresh from the newest lines when the file has doubled."""
+    """A file of lines that is appended to, and cut to its newest lines when it has doubled."""
 
     def __init__(self, path: Path, durable: bool) -> None:
         self.path = path
@@ -69,7 +69,7 @@ class EventLog:
             self._in_memory.extend([line])
 
     def recent(self, kind: str) -> list[dict[str, Any]]:
-        """Oldest first."""
+        """The recent events of one kind, oldest first."""
         start = msgspec.json.encode({"version": VERSION, "event": kind})[:-1] + b","
         events = []
         for line in self._in_memory.lines():
@@ -79,7 +79,7 @@ class EventLog:
         return events
 
     def last_of_disk(self, kinds: tuple[str, ...], count: int, disk_id: str) -> list[dict[str, Any]]:
-        """Oldest first, and from any thread. Only what it returns is decoded."""
+        """A disk's last events of these kinds, oldest first. Safe from any thread."""
         starts = tuple(msgspec.json.encode({"version": VERSION, "event": kind})[:-1] + b"," for kind in kinds)
         mark = msgspec.json.encode({"disk": disk_id})[1:-1]
         events = []
@@ -89,7 +89,7 @@ class EventLog:
         return events
 
     def take_unsaved(self) -> list[bytes]:
-        """For `on_disk.extend`, which belongs on another thread."""
+        """Hands over the lines that are not yet on disk, for another thread to write."""
         new = list(self._unsaved)
         self._unsaved.clear()
         return new

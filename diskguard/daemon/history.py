@@ -93,7 +93,10 @@ class HistoryKeeper:
             self._workers.submit(_KEY, partial(self._save, self._folder))
 
     def close(self, time_limit: float) -> None:
-        """The state has just been saved in the same folder, so its disks spin."""
+        """Saves the history one last time.
+
+        The state has just been saved in the same folder, so its disks spin.
+        """
         if self._polls:
             self._note(timeline=True, record=True)
         if self._folder:

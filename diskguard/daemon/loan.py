@@ -76,7 +76,7 @@ def _require_sound(partner: Disk, topology: Topology, config: Config) -> None:
 
 
 def _spend(cycles: int, disk: Disk, allowance: float, config: Config) -> float:
-    """From the saved budget, while no daemon is in control. Returns what is left."""
+    """Takes cycles from the saved budget, while no daemon is in control. Returns what is left."""
     left = allowance
     for store in (state.on_disk(config), state.in_memory()):
         saved, damage = store.load()

@@ -63,7 +63,7 @@ class Daemon:
         self._review_at = 0.0
 
     def run(self) -> None:
-        """Until SIGTERM or SIGINT. Whatever ends it, all changes are undone."""
+        """Runs until SIGTERM or SIGINT. Whatever ends it, all changes are undone."""
         signals, self._nudge = socket.socketpair()
         self._nudge.setblocking(False)
         signal.set_wakeup_fd(self._nudge.fileno())
@@ -168,7 +168,10 @@ class Daemon:
         self._notifier.send("READY=1")
 
     def _replace_session(self, config: Config, table: FailureTable) -> None:
-        """If the new one cannot begin, as on state from a later version, one like the old takes over."""
+        """Closes the session, and begins one under the new config.
+
+        If the new one cannot begin, as on state from a later version, one like the old takes over.
+        """
         old = self.session
         old.close()
         try:
@@ -180,7 +183,10 @@ class Daemon:
             self.session.poll()
 
     def status(self) -> DaemonStatus:
-        """From any thread. If the loop is stuck, the last snapshot serves, and its age shows."""
+        """The present status, from any thread.
+
+        If the loop is stuck, the last one serves, and its age shows.
+        """
         if self._lock.acquire(timeout=_LOCK_PATIENCE):
             try:
                 self._latest = self.session.snapshot(), self._polled_at

@@ -11,7 +11,7 @@ SOURCES = ("command", "config", "hook", "md", "metrics", "notify", "service", "s
 
 
 class Problems:
-    """Safe to use from any thread."""
+    """The daemon's present problems, and their counts. Safe to use from any thread."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -43,7 +43,7 @@ class Problems:
         return changed
 
     def follow(self, source: str, message: str | None, subject: str = "") -> None:
-        """For a condition that is looked at in every poll, and counts once."""
+        """Reports or clears a condition that is looked at in every poll, and counts it once."""
         if message != self._current.get(f"{source} {subject}".strip()):
             if message:
                 self.report(source, message, subject)
@@ -75,7 +75,10 @@ class HeldLog(logging.Handler):
         self.held.append((record.levelno, self.format(record)))
 
     def release_lines(self, routine: bool = True) -> None:
-        """journald syncs minutes after a line, so routine lines would wake the disks that it lies on."""
+        """Writes the held lines, or without `routine` only the warnings.
+
+        journald syncs minutes after a line, so routine lines would wake the disks that it lies on.
+        """
         while self.held:
             level, text = self.held.popleft()
             if routine or level > logging.INFO:

@@ -21,7 +21,7 @@ _TEXTFILE_ON_HARD_DISK_EVERY = 240.0
 
 
 class Publisher:
-    """It follows reloads, and keeps trying a port that is taken."""
+    """Serves the page and the metrics. It follows reloads, and keeps trying a port that is taken."""
 
     def __init__(self, status: Callable[[], DaemonStatus], problems: Problems) -> None:
         self._status, self._problems = status, problems

@@ -65,7 +65,7 @@ class Recorder:
                 log.info("%s%s", "would " if self._dry_run else "", _line(facts))
 
     def record_notices(self) -> None:
-        """For what the controller noticed between polls."""
+        """Logs and announces what the controller noticed between polls."""
         for notice in self._controller.notices:
             self._notice(notice)
 
@@ -114,7 +114,7 @@ class Recorder:
 
 
 def _line(facts: dict[str, object]) -> str:
-    """Process names are anyone's text, so all but plain words are quoted."""
+    """One log line for an event. All but plain words are quoted, since process names are anyone's text."""
     what, *details = facts.items()
     words = [
         f"{key}={value}" if str(value).replace("_", "").replace(".", "").isalnum() else f"{key}={value!r}"

@@ -65,15 +65,17 @@ class Saver:
         self._news = False
 
     def note_news(self) -> None:
-        """Something has happened that should not wait for the next routine save."""
+        """Asks for a save soon, since something has happened that should not wait for the routine one."""
         self._news, self._in_memory_at = True, float("-inf")
 
     def save_soon_in_memory(self) -> None:
-        """For what should outlive a restart, but is not worth a write to a disk."""
+        """Asks for a save in memory alone, for what should outlive a restart but is not worth a disk's
+        write.
+        """
         self._in_memory_at = float("-inf")
 
     def before_actions(self, observation: Observation, actions: list[Action]) -> None:
-        """Called between deciding and acting, so that no cycle is spent before it is on record."""
+        """Saves what is due. Called between deciding and acting, so that no cycle is spent unrecorded."""
         controller = self._controller
         clock = controller.clock
         noticed = {notice.kind for notice in controller.notices}
@@ -100,7 +102,7 @@ class Saver:
             self._save_on_disk(exact=False)
 
     def close(self, time_limit: float) -> None:
-        """No cycle can follow, so the exact budget may go on disk."""
+        """Saves for the last time. No cycle can follow, so the exact budget may go on disk."""
         self._save_in_memory()
         if self._on_disk and self._workers.wait(time_limit):
             self._save_on_disk(exact=True)

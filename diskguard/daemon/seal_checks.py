@@ -10,7 +10,10 @@ from diskguard.seals import clean_checks
 
 
 class CleanCheckKeeper:
-    """It writes only when a seal gains by it, and when that wakes no disk."""
+    """Keeps the record of each array's last clean check, which lets seals vote.
+
+    It writes only when a seal gains by it, and when that wakes no disk.
+    """
 
     def __init__(self, controller: Controller, own_files: OwnFiles, problems: Problems) -> None:
         self._controller, self._own_files, self._problems = controller, own_files, problems

@@ -16,7 +16,7 @@ _SECONDS_TO_STOP = 10.0
 
 
 class SealChild:
-    """At most one runs at a time."""
+    """Runs the process that reads files for their seals, one at a time."""
 
     def __init__(self) -> None:
         self._workers = Workers()
@@ -39,7 +39,7 @@ class SealChild:
             process.terminate()
 
     def close(self) -> None:
-        """Killing it loses only its last minute of work."""
+        """Ends the child. Killing it loses only its last minute of work."""
         self.stop()
         if not self._workers.wait(_SECONDS_TO_STOP) and (process := self._process):
             programs.kill(process)

@@ -22,7 +22,7 @@ def disk_names(root: bytes) -> frozenset[str]:
 
 
 class SealDisks:
-    """Those that hold one sealed path, the ledger and the child's program, as of one poll."""
+    """The disks that hold one sealed path, the ledger and the child's program, as of one poll."""
 
     def __init__(self, controller: Controller, own_files: OwnFiles, names: frozenset[str]) -> None:
         self._controller = controller
@@ -65,7 +65,7 @@ class SealDisks:
         return all(group.clock - group.load.used_at >= QUIET for group in self._groups)
 
     def wake(self) -> None:
-        """Through the gate, which charges the budget. None is woken unless all can be."""
+        """Wakes the disks through the gate, which charges the budget. None is woken unless all can be."""
         controller = self._controller
         sleepers = [(controller.group_of(s.disk.id), s) for s in self._needed if not s.will_spin]
         for group, state in sleepers:

@@ -24,7 +24,7 @@ _MOUNTS_VALID = 300.0
 
 
 class Sealing:
-    """Polled after each step of the controller. In a dry run it only reports."""
+    """Plans the daemon's sealing, after each step of the controller. In a dry run it only reports."""
 
     def __init__(self, controller: Controller, own_files: OwnFiles, problems: Problems) -> None:
         self._controller, self._own_files, self._problems = controller, own_files, problems
@@ -41,7 +41,10 @@ class Sealing:
         self.reconfigure()
 
     def reconfigure(self) -> None:
-        """At the start and on a reload, since looking at these files could wake a disk."""
+        """Takes in the config's sealed paths, and their stored summary.
+
+        At the start and on a reload, since looking at these files could wake a disk.
+        """
         config = self._controller.config
         self._child.stop()
         self._roots, self._summary = summary.roots_of(config.seal), Summary()

@@ -62,7 +62,9 @@ def run(config_path: Path | None) -> Summary:
 
 
 def _config(path: Path | None) -> tuple[Config, str | None]:
-    """A mistake in the config may be the very thing to tell of, so its notify section alone will do.
+    """Loads the config, or as much of it as can be read. Returns the mistake too, if that matters.
+
+    A mistake in the config may be the very thing to tell of, so its notify section alone will do.
 
     If even that cannot be read, the mistake comes with the defaults.
     """
@@ -91,7 +93,7 @@ class Sender:
 
     @cached_property
     def _channels(self) -> list[Channel]:
-        """Found only when there is something to send, as Apprise is slow to load."""
+        """The channels. They are found only when there is something to send, as Apprise is slow to load."""
         return channels(self._settings)
 
     def _with_urls(self, settings: NotifySettings) -> NotifySettings:

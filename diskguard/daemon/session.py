@@ -144,7 +144,7 @@ class Session:
         )
 
     def _would_wake(self, action: Action) -> bool:
-        """The journal and the tools may themselves lie on other disks that sleep."""
+        """True if the action would wake a sleeping disk that holds the journal or the tools."""
         if not self.config.control:
             return False
         if action.kind is Kind.SET_WRITE_MOSTLY:

@@ -58,7 +58,10 @@ def dry_run_on_disk(config: Config) -> Store[State]:
 
 
 def recover(config: Config) -> Recovered:
-    """If the newest copy is lost, nobody knows what was spent, so every budget starts empty."""
+    """Loads the newest saved state.
+
+    If the newest copy is lost, nobody knows what was spent, so every budget starts empty.
+    """
     recent, recent_damage = in_memory(not config.control).load()
     stored, damage = on_disk(config).load() if config.control else _of_a_dry_run(config)
     if damage:
@@ -106,6 +109,6 @@ def _carry_over(other: Memory, memory: Memory, config: Config) -> None:
 
 
 def saved_findings(config: Config) -> dict[str, list[Finding]]:
-    """By array UUID, for when no daemon runs."""
+    """The scrub's saved findings by array UUID, for when no daemon runs."""
     state = in_memory().load(set_aside=False).content or on_disk(config).load(set_aside=False).content
     return {uuid: list(record.findings) for uuid, record in state.memory.scrubs.items()} if state else {}

@@ -43,7 +43,10 @@ class SteeringLoan:
         self._seen: Topology | None = None
 
     def answer(self, target: str | None) -> dict[str, object]:
-        """`target` is "UUID MEMBER", or None to end the loan. The command asks again until it is "done"."""
+        """Steers an array's reads to one member for a command, and says whether that is done.
+
+        `target` is "UUID MEMBER", or None to end the loan. The command asks again until it is "done".
+        """
         if self._journal.read_only:
             self._onlooker = True
             return {"done": False}
@@ -74,7 +77,7 @@ class SteeringLoan:
                     self._host.workers.submit(array.name, partial(self._put_back, array, entry))
 
     def _look_for_leftovers(self) -> None:
-        """A dry run may not undo what a killed command left, so it warns."""
+        """Warns of flags that a killed command left, which a dry run may not undo."""
         if self._problems and not _borrower_lives():
             self._onlooker = False
             left = Journal(self._journal.state_dir, read_only=True)
@@ -107,7 +110,10 @@ class SteeringLoan:
         return False
 
     def _end(self) -> None:
-        """First has the flags put back, and at a later call gives the group back to the controller."""
+        """Ends the loan.
+
+        First has the flags put back, and at a later call gives the group back to the controller.
+        """
         array = next((each for each in self._host.topology.arrays if each.uuid == self._lent), None)
         if array and not self._ending:
             self._ending = True

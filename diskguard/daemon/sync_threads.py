@@ -35,7 +35,7 @@ class SyncThreads:
         self._ours_until: dict[str, float] = {}  # by UUID; monotonic
 
     def follow(self, observation: Observation, actions: Sequence[Action], now: float) -> None:
-        """Called at each poll, before its sightings are named."""
+        """Notes whose work each array's sync thread does. Called at each poll, before sightings are named."""
         self._arrays = observation.topology.arrays
         for report in observation.reports:
             if isinstance(report, CheckReport):
@@ -46,7 +46,7 @@ class SyncThreads:
         self._ours_until |= {action.array: math.inf for action in actions if _starts(action)}
 
     def named(self, sighting: Sighting) -> Sighting:
-        """With words for the work in place of a sync thread's name."""
+        """The sighting, with words for the work in place of a sync thread's name."""
         process = sighting.process
         work = self._work(process.name, sighting) if process.unit == KERNEL and process.name else None
         return sighting._replace(process=process._replace(name=work)) if work else sighting

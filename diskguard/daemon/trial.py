@@ -20,7 +20,7 @@ _NOT_LOADED = Answer(
 
 
 def trial_request(run_script: bool = True) -> Path:
-    """While this file exists, the sender's next run sends a test."""
+    """The file that asks the sender's next run to send a test."""
     return paths.runtime() / ("notify-test" if run_script else "notify-test-without-script")
 
 

@@ -9,7 +9,7 @@ OWN_SCRUB = "diskguard's scrub"  # in place of a process; planned work is no cul
 
 
 class Wake(Struct, frozen=True, kw_only=True):
-    """Whatever is not known is None."""
+    """One wake-up, and what caused it. Whatever is not known is None."""
 
     time: float
     disk: str  # id
@@ -71,7 +71,7 @@ class _Minutes:
 
 
 class UsageTally:
-    """For one set of disks, over the last day."""
+    """Counts who has used one set of disks over the last day."""
 
     def __init__(self) -> None:
         self.watched_minutes = 1

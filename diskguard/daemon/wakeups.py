@@ -41,7 +41,10 @@ class _Woken(NamedTuple):
 
 
 def _only_in_flight(moved: Activity) -> bool:
-    """Until the disk has spun up and served the request, diskstats does not say what kind it is."""
+    """True if the only I/O is a request that has yet to end.
+
+    Until the disk has spun up and served the request, diskstats does not say what kind it is.
+    """
     return bool(moved.in_flight) and not (moved.reads or moved.writes)
 
 
@@ -162,7 +165,10 @@ class WakeLog:
             watched.tally.note(process.name, process.unit, sighting.kind is not Kind.READ, sighting.file)
 
     def _renew(self, tracer: Tracer, activity: Mapping[str, Activity], now: float) -> None:
-        """Quiet disks are traced all the time, and busy ones for a moment each minute."""
+        """Renews the tracer's allowances.
+
+        Quiet disks are traced all the time, and busy ones for a moment each minute.
+        """
 
         def quiet(disks: Disks, kind: Kind) -> bool:
             moved = [activity[name] for name in disks if name in activity]

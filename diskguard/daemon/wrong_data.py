@@ -16,7 +16,10 @@ _IN_ONE_REQUEST = 20
 
 
 def count_against(disk: Disk, places: Sequence[str], config: Config) -> None:
-    """A place is a short word. However often it is given, it counts once."""
+    """Counts wrong copies against a disk.
+
+    A place is a short word. However often it is given, it counts once.
+    """
     places = places[:MOST_PLACES]
     try:
         for first in range(0, len(places), _IN_ONE_REQUEST):

@@ -23,7 +23,10 @@ _DOCK_FIX = (
 
 
 def check(machine: Machine) -> Iterator[Finding | Unchecked]:
-    """A shelf of like disks has like faults, so each finding lists all the disks that have it."""
+    """Finds what is amiss with each disk's control and settings.
+
+    A shelf of like disks has like faults, so each finding lists all the disks that have it.
+    """
     results = list(_each_disk(machine))
     alike: dict[tuple[str, ...], list[Finding]] = {}
     for each in results:

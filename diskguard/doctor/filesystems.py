@@ -79,7 +79,10 @@ def _docker(machine: Machine, sleepers: set[str]) -> Iterator[Finding]:
 
 
 def _swap(sleepers: set[str]) -> Iterator[Finding]:
-    """psutil gives only swap's totals."""
+    """Finds swap on disks that could sleep, from /proc/swaps.
+
+    psutil gives only swap's totals.
+    """
     for line in sysfs.read(paths.proc() / "swaps").split("\n")[1:]:
         name, kind = line.split()[:2]
         name = unescaped(name)

@@ -50,7 +50,7 @@ def check(machine: Machine) -> Iterator[Finding]:
 
 
 def secrets(config: Config, config_path: Path | None) -> Iterator[Finding]:
-    """Notification URLs in a file that others can read."""
+    """Finds notification URLs in a file that others can read."""
     notify = config.notify
     files = [config_path] if notify.urls or notify.heartbeat else []
     for path in filter(None, (*files, Path(notify.urls_file) if notify.urls_file else None)):

@@ -42,13 +42,13 @@ def lines_if_readable(path: Path) -> list[tuple[int, str]]:
 
 
 def files_in_etc(*patterns: str) -> list[Path]:
-    """Without what package managers and editors leave behind."""
+    """The files in /etc that match, without what package managers and editors leave behind."""
     found = (path for pattern in patterns for path in sorted(paths.etc().glob(pattern)))
     return [path for path in found if not re.search(r"(\.(dpkg-\w+|bak|orig|disabled|rpm\w+)|~)$", path.name)]
 
 
 def is_enabled(unit: str) -> bool:
-    """By systemd's links, so that this needs no running systemd."""
+    """True if a unit is enabled. It goes by systemd's links, and so needs no running systemd."""
     units = paths.etc() / "systemd" / "system"
     wanted = any(unit == link.name for link in units.glob("*.wants/*"))
     return wanted and (units / unit).resolve() != Path("/dev/null")
@@ -67,7 +67,7 @@ class Machine:
 
     @cached_property
     def disks(self) -> list[Disk]:
-        """Those in scope."""
+        """The disks in scope."""
         mirrored = {disk for array in self.topology.mirrors for disk in array.disk_ids}
         return [disk for disk in self.topology.disks if self.config.scope == "all" or disk.id in mirrored]
 

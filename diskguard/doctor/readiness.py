@@ -22,7 +22,10 @@ _MDADM_CONF = ("mdadm/mdadm.conf", "mdadm.conf", "mdadm/mdadm.conf.d/*.conf", "m
 
 
 def check(machine: Machine) -> Iterator[Finding | Unchecked]:
-    """It reads a disk's boot sectors only while that spins."""
+    """Finds what would go wrong on the day that a disk fails.
+
+    It reads a disk's boot sectors only while that spins.
+    """
     yield from _arrays(machine)
     topology = machine.topology
     if any(volume.kind == "zfs" and volume.survives is None for volume in _under_root(topology)):
@@ -56,7 +59,10 @@ def _lone_volumes(system: System) -> Iterator[Finding]:
 
 
 def _needed_at_boot(system: System, mirrored: set[str]) -> Iterator[Finding]:
-    """systemd stops in emergency mode if a filesystem in fstab is missing."""
+    """Finds filesystems that the boot needs, and that lie on one disk only.
+
+    systemd stops in emergency mode if a filesystem in fstab is missing.
+    """
     for line in system.fstab:
         if (
             line.is_optional
@@ -115,7 +121,7 @@ def _has_efi_in_use(system: System, disk: Disk) -> bool:
 
 
 def _boots(machine: Machine, system: System, disk: Disk) -> bool | None:
-    """None if only reading a sleeping disk would tell."""
+    """True if the machine could boot from this disk. None if only reading a sleeping disk would tell."""
     if not boot.by_uefi():
         code = boot.boot_code(disk.name) if _spins(machine, disk) else None
         return None if code is None else b"GRUB" in code
@@ -139,7 +145,10 @@ def _spins(machine: Machine, disk: Disk) -> bool:
 
 
 def _arrays(machine: Machine) -> Iterator[Finding]:
-    """Without any mdadm.conf, a system is built to assemble whatever it finds."""
+    """Finds arrays that mdadm.conf lacks, and spares that are too small.
+
+    Without any mdadm.conf, a system is built to assemble whatever it finds.
+    """
     files = files_in_etc(*_MDADM_CONF)
     entries = array_lines(" ".join(line for file in files for _, line in lines_if_readable(file)))
     running = [array for array in machine.topology.arrays if array.state != "inactive"]
@@ -184,7 +193,10 @@ def _names(entry: dict[str, str], array: Array) -> bool:
 
 
 def _small_spares(group: list[Array]) -> Iterator[Finding]:
-    """mdadm's monitor moves spares between the arrays of one spare-group."""
+    """Finds arrays whose spares are all too small.
+
+    mdadm's monitor moves spares between the arrays of one spare-group.
+    """
     spares = {
         member.name: sysfs.read_number(md.folder(array.name) / f"dev-{member.name}" / "size")
         for array in group

@@ -71,7 +71,7 @@ def check(machine: Machine) -> Iterator[Finding]:
 
 
 def stopped_by_hd_idle(machine: Machine, disks: Iterable[Disk]) -> list[Disk]:
-    """Several may run, each for other disks."""
+    """The disks that any running hd-idle would stop."""
     runs = machine.runs("hd-idle").values()
     return [disk for disk in disks if any(stops_disk(arguments, disk) for arguments in runs)]
 
@@ -95,7 +95,10 @@ def _udisks(machine: Machine) -> Iterator[Finding]:
 
 
 def _standby_timers() -> Iterator[Finding]:
-    """A drive cannot be asked for its timer, so this looks at what sets it."""
+    """Finds the config lines that set a drive's own standby timer.
+
+    A drive cannot be asked for its timer, so this looks at what sets it.
+    """
     for path in files_in_etc(*_TIMER_FILES):
         for number, line in lines_if_readable(path):
             # hdparm's own files hold its options without its name.
@@ -110,12 +113,12 @@ def _standby_timers() -> Iterator[Finding]:
 
 
 def scrub_timers() -> list[str]:
-    """Those that are enabled."""
+    """The enabled timers of other scrubbers."""
     return list(filter(is_enabled, _SCRUB_TIMERS))
 
 
 def scrub_cron_jobs() -> Iterator[CronJob]:
-    """Those that are not switched off."""
+    """The cron jobs of other scrubbers that are not switched off."""
     for path in files_in_etc(*_CRON_FILES):
         for number, line in lines_if_readable(path):
             if not (match := _SCRUB_COMMAND.search(line)):

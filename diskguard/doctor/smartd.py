@@ -21,7 +21,10 @@ _SCANNED = {"nvme": ("nvme",), "ata": ("sata",), "sat": ("sata", "usb")}
 
 
 def check(machine: Machine) -> Iterator[Finding | Unchecked]:
-    """A standby timer counts even while smartd is stopped, unless it is known not to start again."""
+    """Finds smartd settings that wake or stop disks.
+
+    A standby timer counts even while smartd is stopped, unless it is known not to start again.
+    """
     for warning in script_warnings(machine.config.notify):
         yield found(
             "config_warning",
@@ -53,7 +56,7 @@ def check(machine: Machine) -> Iterator[Finding | Unchecked]:
 
 
 def smartd_config_file(arguments: list[str]) -> Path:
-    """That of a smartd with these arguments."""
+    """The config file of a smartd with these arguments."""
     if given := re.search(r"(?:^| )(?:-c ?|--configfile[= ])(/[\w./-]+)", " ".join(arguments)):
         return Path(given[1])
     fedora = etc() / "smartmontools" / "smartd.conf"

@@ -148,7 +148,7 @@ class SmartReading(Struct, frozen=True, omit_defaults=True):
 
     @property
     def failing(self) -> bool:
-        """Sick enough that no start should be asked of it, nor of the disk that holds the other copy."""
+        """True if it is so sick that no start should be asked of it, nor of the disk with the other copy."""
         # An SSD's 198 counts over its whole life.
         unreadable = self.defects.get(197) or (self.defects.get(198) and not self.solid_state)
         return self.condemned or bool(unreadable)

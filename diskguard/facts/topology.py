@@ -40,7 +40,7 @@ class Disk(Struct, frozen=True):
 
     @property
     def has_motor(self) -> bool:
-        """Many virtual disks call themselves rotational."""
+        """True for a real hard disk. Many virtual disks call themselves rotational."""
         return self.rotational and not self.virtual
 
 
@@ -209,7 +209,7 @@ class Topology(Struct, frozen=True):
         return used - {array.name for array in self.arrays} - {disk.name for disk in self.disks}
 
     def other_partitions(self, disk: Disk) -> tuple[str, ...]:
-        """Those that no array uses."""
+        """The disk's partitions that no array uses."""
         used = self.layers_between
         return tuple(name for name in disk.partitions if name not in used)
 

@@ -32,7 +32,7 @@ def export(path: str, descriptor: int, versions: Versions, folder: Path) -> dict
 
 
 def _free_name(folder: Path, path: Path, member: str) -> Path:
-    """Such as photo.sda1.jpg, which the usual program still opens."""
+    """An unused name for a member's version, such as photo.sda1.jpg, which the usual program still opens."""
     stem = os.fsdecode(os.fsencode(path.stem)[:_LONGEST_STEM])
     suffix = os.fsdecode(os.fsencode(path.suffix)[:_LONGEST_SUFFIX])
     names = (folder / f"{stem}.{member}{f'.{n}' * (n > 1)}{suffix}" for n in count(1))

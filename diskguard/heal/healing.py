@@ -69,7 +69,7 @@ class Healer:
     export_to: Path | None = None
 
     def heal(self, name: str) -> HealReport:
-        """Whatever goes wrong is in the report."""
+        """Heals one file. Whatever goes wrong is in the report."""
         path = os.path.realpath(name)
         report = HealReport(path=valid_text(path), result="refused")
         try:
@@ -168,7 +168,10 @@ class Healer:
 
 
 def _as_before(now: Attributes, recorded: Attributes) -> Attributes:
-    """A killed heal may have left new times, and no capabilities. Any other change is the operator's."""
+    """The attributes to put back on a file whose earlier heal was cut short.
+
+    A killed heal may have left new times, and no capabilities. Any other change is the operator's.
+    """
     same_rights = (now.owner, now.mode) == (recorded.owner, recorded.mode)
     capabilities = now.capabilities or (recorded.capabilities if same_rights else None)
     return replace(now, atime_ns=recorded.atime_ns, mtime_ns=recorded.mtime_ns, capabilities=capabilities)

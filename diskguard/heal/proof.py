@@ -33,7 +33,7 @@ class Proof(NamedTuple):
 
 
 def by_majority(versions: Versions, descriptor: int) -> Proof | None:
-    """Each sector must be the same on more than half of all members."""
+    """The proof by majority, if each sector is the same on more than half of all members."""
     chosen = {}
     for offset, row in _sectors(versions).items():
         votes = Counter(

@@ -112,7 +112,10 @@ class Reader:
         os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
 
     def read(self, descriptor: int, offset: int, size: int) -> bytes | None:
-        """None if any of it is unreadable. `offset` is a multiple of BLOCK, and `size` at most CHUNK."""
+        """Reads a part of a file.
+
+        None if any of it is unreadable. `offset` is a multiple of BLOCK, and `size` at most CHUNK.
+        """
         whole = size + -size % BLOCK
         self._buffer[size:whole] = bytes(whole - size)
         try:

@@ -12,7 +12,10 @@ __all__ = ["Mount", "devices_of", "disks_under", "mount_table", "unescaped"]
 
 
 def disks_under(path: Path | str) -> set[str]:
-    """Kernel names: all of a pool's. Empty for memory and network filesystems. The path need not exist."""
+    """The disks on which a path lies.
+
+    Kernel names: all of a pool's. Empty for memory and network filesystems. The path need not exist.
+    """
     table = mount_table()
     mount = mounted.holding(Path(os.path.realpath(path)), table)
     if mount is None:

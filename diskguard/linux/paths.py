@@ -25,5 +25,5 @@ def etc() -> Path:
 
 
 def runtime() -> Path:
-    """In memory, so writing here wakes no disk."""
+    """The runtime folder. It is in memory, so writing there wakes no disk."""
     return Path(os.environ.get("DISKGUARD_RUNTIME_DIR", "/run/diskguard"))

@@ -72,7 +72,9 @@ def note_clean_stop() -> None:
 
 @contextmanager
 def without_openssl() -> Iterator[None]:
-    """For importing the HTTP libraries. The daemon speaks no TLS, and OpenSSL would be a seventh of its size.
+    """Keeps OpenSSL from being loaded while the block runs.
+
+    For importing the HTTP libraries. The daemon speaks no TLS, and OpenSSL would be a seventh of its size.
 
     They get stand-ins, which load the real module if anything else is ever asked of them.
     """
@@ -97,7 +99,10 @@ def without_openssl() -> Iterator[None]:
 
 
 def stay_in_memory() -> None:
-    """Paging the daemon back in from a sleeping disk would wake it. Only pages in use are locked."""
+    """Locks the daemon's memory.
+
+    Paging the daemon back in from a sleeping disk would wake it. Only pages in use are locked.
+    """
     libc = ctypes.CDLL(None)
     if hasattr(libc, "malloc_trim"):
         libc.malloc_trim(0)  # what the imports freed

@@ -42,7 +42,10 @@ _LARGEST_ANSWERS = 256 * 1024
 
 
 def counts_commands(disk: Disk) -> bool:
-    """Linux 5.10 to 5.17 count a passthrough command as a read. 6.1 does not, and 6.18 only on request."""
+    """True if the kernel counts a command such as a SMART poll as a read of the disk.
+
+    Linux 5.10 to 5.17 count a passthrough command as a read. 6.1 does not, and 6.18 only on request.
+    """
     release = re.match(r"(\d+)\.(\d+)", sysfs.read(paths.proc() / "sys/kernel/osrelease"))
     if release is None or (int(release[1]), int(release[2])) < (6, 1):
         return True

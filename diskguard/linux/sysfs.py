@@ -33,7 +33,7 @@ def read_number(path: Path, default: int = 0) -> int:
 
 
 def names_in(folder: Path) -> list[str]:
-    """Sorted, and empty if the folder is gone, as it is once its device is unplugged."""
+    """A folder's entries, sorted. Empty if the folder is gone, as it is once its device is unplugged."""
     try:
         return sorted(os.listdir(folder))  # noqa: PTH208 (several times faster)
     except OSError:

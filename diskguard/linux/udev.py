@@ -19,7 +19,7 @@ _WANTED = (
 
 
 def _context() -> Any:
-    """None where udev cannot speak for the sysfs that we look at."""
+    """udev's context, or None where udev cannot speak for the sysfs that we look at."""
     if paths.sys() != Path("/sys"):
         return None
     try:

@@ -72,7 +72,7 @@ def assess_layout(
     notes: Sequence[str] = (),
     more: Sequence[Change] = (),
 ) -> Assessment:
-    """`more` holds changes to weigh besides the usual ones."""
+    """The risk of one layout, and what would lower it. `more` holds changes to weigh besides the usual."""
     if layout.pool:
         disks = disks._replace(replacement=0.0)
     redundant = layout.parity > 0

@@ -48,7 +48,7 @@ def estimate(load: Workload, q: float) -> Point:
 
 
 def _throughput(load: Workload, q: float) -> float:
-    """That of an M/M/1/K queue, with K stretched by how regular the service time is."""
+    """The throughput of an M/M/1/K queue, with K stretched by how regular the service time is."""
     serving, checking = 1 / load.service_rate, 1 / load.check_rate
     mean = serving + q * checking
     variance = serving**2 + q * (2 - q) * checking**2

@@ -16,12 +16,15 @@ _STEPS = 64
 
 
 def _state(queued: int, kind: int) -> int:
-    """With nothing queued the disk is checking, so no error lasts there."""
+    """The number of a state in the chain.
+
+    With nothing queued the disk is checking, so no error lasts there.
+    """
     return 3 * queued - 2 + kind if queued else 0
 
 
 def _transitions(load: Workload, q: float) -> Iterator[tuple[int, int | None, float, bool]]:
-    """From, to (None is failure), the rate, and whether it completes a request."""
+    """Each transition: from, to (None is failure), its rate, and whether it completes a request."""
     arrival, service, check, error, _ = load
     yield 0, _state(1, _CLEAN), arrival, False
     for queued in range(1, QUEUE_LIMIT + 1):

@@ -10,7 +10,7 @@ REPLACEMENT = 3.0 * DAY  # assumed, for a disk that has to be bought
 
 
 class Mirror(NamedTuple):
-    """Times are in seconds."""
+    """A mirror, as the model of data loss sees it. Times are in seconds."""
 
     failure_rates: tuple[float, ...]  # per year, of each working copy; at least one
     capacity: float  # bytes
@@ -31,7 +31,7 @@ class Mirror(NamedTuple):
 
 
 class LossRates(NamedTuple):
-    """Per year."""
+    """The yearly rates at which data is lost, by cause."""
 
     disk_failures: float  # every copy is gone, and the whole array with them
     latent_errors: float  # the last copy has an unreadable sector

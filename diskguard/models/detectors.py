@@ -31,7 +31,10 @@ def crc_detects(flipped: Collection[int]) -> bool:
 
 
 def ecc_verdict(flipped: Collection[int]) -> Ecc:
-    """For a page under an extended Hamming code, which corrects one bit of a word and detects two."""
+    """What ECC makes of these flipped bits.
+
+    For a page under an extended Hamming code, which corrects one bit of a word and detects two.
+    """
     words = defaultdict(list)
     for bit in flipped:
         words[bit // WORD_BITS].append(bit % WORD_BITS)

@@ -26,7 +26,9 @@ class Profile(NamedTuple):
 
 
 def delayed_requests(requests: int, seconds: float, spin_up_seconds: float) -> int:
-    """Of the requests in the sample that woke a disk: the first, and those that came during the spin-up.
+    """How many requests waited for a spin-up.
+
+    Of the requests in the sample that woke a disk: the first, and those that came during the spin-up.
 
     Programs stall once the disk's queue is full, so no more than that wait.
     """

@@ -44,7 +44,7 @@ _FAILED_VERDICT = math.log(2)
 
 
 def _interpolate(points: Sequence[tuple[float, float]], at: float) -> float:
-    """Straight between the points, and level beyond them."""
+    """A curve's value: straight between the points, and level beyond them."""
     for (left, low), (right, high) in pairwise(points):
         if at < right:
             return low + (high - low) * max(0, at - left) / (right - left)
@@ -124,7 +124,7 @@ class _ScaledCurve(Curve):
 
 
 def is_built_in(curve: Curve) -> bool:
-    """Or else it is from a user's table."""
+    """True if the curve is diskguard's own, and not from a user's table."""
     return isinstance(curve, _ScaledCurve)
 
 
@@ -157,7 +157,7 @@ class FailureTable:
         self._curves = [curves[age] for age in self._ages]
 
     def curve(self, power_on_hours: int | None) -> Curve:
-        """Interpolated between the table's ages, by whole months."""
+        """The failure curve for a disk of this age, interpolated between the table's ages by whole months."""
         months = ASSUMED_AGE_MONTHS if power_on_hours is None else round(power_on_hours / HOURS_PER_MONTH)
         listed = self._listed(months)
         return _ScaledCurve.of(listed, measured_rate(power_on_hours)) if self._shapes_only else listed

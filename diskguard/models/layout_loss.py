@@ -101,7 +101,10 @@ def _pool(layout: Layout, disks: Disks) -> LossRates:
 
 
 def _xor_code(fatal_sets: Sequence[tuple[int, int]], disks: Disks) -> LossRates:
-    """Any disk of a fatal set can be the last to fail, or the one with the unreadable sector."""
+    """The loss rates of an XOR code.
+
+    Any disk of a fatal set can be the last to fail, or the one with the unreadable sector.
+    """
     rate, most = fmean(disks.failure_rates), sum(disks.failure_rates)
     out = min(1.0, rate * disks.window / YEAR)
     whole = sum(count * size * rate * out ** (size - 1) for size, count in fatal_sets)

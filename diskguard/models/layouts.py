@@ -24,7 +24,10 @@ class XorCode(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """A stripe has `data` and `parity` blocks, each on another disk. A mirror's copies count as parity."""
+    """How a volume spreads its data and redundancy over disks.
+
+    A stripe has `data` and `parity` blocks, each on another disk. A mirror's copies count as parity.
+    """
 
     data: int
     parity: int
@@ -62,7 +65,10 @@ class Layout(NamedTuple):
 
     @property
     def rebuild_share(self) -> float:
-        """Of the time to fill one disk. In a pool, all survivors share each block's reads and its write."""
+        """How long a rebuild takes.
+
+        Of the time to fill one disk. In a pool, all survivors share each block's reads and its write.
+        """
         return (self.data + 1) / (self.pool - 1) if self.pool else 1.0
 
 

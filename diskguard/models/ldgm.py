@@ -24,7 +24,10 @@ def _degrees(data: int) -> list[int]:
 
 
 class Code:
-    """Blocks are numbered, data first. A check is a parity block with its data blocks, and XORs to zero."""
+    """A low-density XOR code.
+
+    Blocks are numbered, data first. A check is a parity block with its data blocks, and XORs to zero.
+    """
 
     def __init__(self, data: int, rng: Random, parity: int | None = None) -> None:
         """A random code. `parity` defaults to the paper's number."""

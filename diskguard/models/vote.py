@@ -46,5 +46,8 @@ def vote(versions: Versions) -> Vote:
 
 
 def repair_source(versions: Versions) -> int | None:
-    """md's `repair` does not vote: it copies from the lowest slot that can be read."""
+    """The copy that md's `repair` would spread.
+
+    md's `repair` does not vote: it copies from the lowest slot that can be read.
+    """
     return next((n for n, version in enumerate(versions) if version is not None), None)

@@ -29,7 +29,10 @@ class _Job(NamedTuple):
 
 
 def _environment(event: str, facts: Mapping[str, object]) -> dict[str, str]:
-    """Nothing is inherited: with NOTIFY_SOCKET, a hook could speak to systemd in the daemon's name."""
+    """A hook's environment.
+
+    Nothing is inherited: with NOTIFY_SOCKET, a hook could speak to systemd in the daemon's name.
+    """
     variables = {f"DISKGUARD_{re.sub('[^A-Z0-9]', '_', key.upper())}": _text(v) for key, v in facts.items()}
     return variables | {"DISKGUARD_EVENT": event, **BASE_ENVIRONMENT}
 
@@ -55,7 +58,7 @@ class Hooks:
         self._closed = False
 
     def fire(self, event: str, facts: Mapping[str, object]) -> None:
-        """Never blocks. An event without a command is ignored."""
+        """Queues the event's hook, if it has one. Never blocks."""
         command = getattr(self.settings, event) if event in EVENTS else ()
         if not command or self._closed:
             return
@@ -126,7 +129,7 @@ class Hooks:
         return f"{ending}: {said!r}" if said else ending
 
     def _wait(self, process: programs.Child, deadline: float) -> str:
-        """Until it and its children have closed stderr and it has exited. Returns the end of that output."""
+        """Waits until the hook has exited and its stderr is closed. Returns the end of that output."""
         assert process.stderr
         said, talking = b"", True
         with process.stderr as pipe, selectors.PollSelector() as selector:

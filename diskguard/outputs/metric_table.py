@@ -49,7 +49,10 @@ def _concerns(status: DaemonStatus) -> Rows:
 
 
 def _volume_errors(volume: VolumeStatus) -> int | None:
-    """Only btrfs and ZFS count errors, and ZFS's are known once `zpool status` has answered."""
+    """A volume's count of errors, or None if that is not known.
+
+    Only btrfs and ZFS count errors, and ZFS's are known once `zpool status` has answered.
+    """
     return volume.errors or (
         0 if (volume.kind == "btrfs" or volume.groups) and volume.health == "ok" else None
     )

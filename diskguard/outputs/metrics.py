@@ -28,7 +28,7 @@ _last_readings: dict[Labels, tuple[SmartReading, list[bytes]]] = {}
 
 
 def render(status: DaemonStatus) -> bytes:
-    """In Prometheus's text format."""
+    """All metrics, in Prometheus's text format."""
     parts = []
     for specs, label_names, subjects in _sections(status):
         for spec in specs:
@@ -73,7 +73,10 @@ def _sections(status: DaemonStatus) -> Iterator[tuple[Sequence[table.Spec], Labe
 
 
 def _readings(disks: Sequence[DiskStatus]) -> Iterator[bytes]:
-    """A reading has some hundred values and seldom changes, so its lines are kept, and not its samples."""
+    """The lines of the SMART metrics.
+
+    A reading has some hundred values and seldom changes, so its lines are kept, and not its samples.
+    """
     global _last_readings
     before, known = _last_readings, {}
     for disk in disks:
@@ -120,5 +123,8 @@ class _Family(Collector):
 
 
 def _valid_utf8(text: str) -> str:
-    """A drive may give any bytes as its model or serial, and one bad label would fail the whole scrape."""
+    """Escapes the bytes in a label that are not UTF-8.
+
+    A drive may give any bytes as its model or serial, and one bad label would fail the whole scrape.
+    """
     return text.encode(errors="backslashreplace").decode()

@@ -16,7 +16,7 @@ UNKNOWN_SCRUB_AGE = 30.0 * DAY
 
 
 def failure_rate(disk: DiskStatus) -> float:
-    """Per year: from its age and SMART values where those are known."""
+    """A disk's yearly failure rate, from its age and SMART values where those are known."""
     if not disk.rotational:
         return SOLID_STATE_RATE
     chance = disk.yearly_failure_probability
@@ -83,7 +83,10 @@ def _member_bytes(level: str, members: int, size: int) -> float:
 
 
 def live_mirror(array: ArrayStatus, rate_of: Mapping[str, float], dry_run: bool) -> Mirror | None:
-    """None if the array is no mirror, or no working copy is known. `rate_of` goes by kernel name."""
+    """A mirror as the daemon sees it, for the model of data loss.
+
+    None if the array is no mirror, or no working copy is known. `rate_of` goes by kernel name.
+    """
     rates = copy_failure_rates((m.disks for m in array.members if m.state == "in_sync"), rate_of)
     if not rates or not array.is_mirror or array.health == "not_a_mirror":
         return None
@@ -91,7 +94,10 @@ def live_mirror(array: ArrayStatus, rate_of: Mapping[str, float], dry_run: bool)
 
 
 def unwatched_mirror(array: Array, config: Config, failure_rate: float) -> Mirror | None:
-    """With no daemon, nothing is known of the disks' ages or of scrubs."""
+    """A mirror as the config describes it, for the model of data loss.
+
+    With no daemon, nothing is known of the disks' ages or of scrubs.
+    """
     members = (member.disks for member in array.active_members)
     rates = copy_failure_rates(members, dict.fromkeys(array.disk_ids, failure_rate))
     return unwatched_figures(array, config)._replace(failure_rates=rates) if rates else None

@@ -157,7 +157,7 @@ class MetricsServer:
         connection.close()
 
     def _answer(self, request: bytes) -> Iterator[bytes] | None:
-        """None until the request is complete."""
+        """The answer to a request, or None until the request is complete."""
         if len(request) > MAX_REQUEST_BYTES:
             return _pieces(_TOO_LONG)
         if b"\n\r\n" not in request and b"\n\n" not in request:
@@ -191,7 +191,10 @@ class MetricsServer:
 
 
 def write_textfile(path: Path, status: DaemonStatus) -> None:
-    """node_exporter reads only *.prom, so it never sees the half-written file."""
+    """Writes the metrics to a file, atomically.
+
+    node_exporter reads only *.prom, so it never sees the half-written file.
+    """
     descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.", suffix=".tmp")
     temporary = Path(name)
     try:

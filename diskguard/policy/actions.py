@@ -72,7 +72,9 @@ class CheckState(StrEnum):
 
 
 class CheckReport(NamedTuple):
-    """Sent at every poll from START_CHECK on; the last one is not RUNNING. Units are sectors.
+    """How far our own check has come.
+
+    Sent at every poll from START_CHECK on; the last one is not RUNNING. Units are sectors.
 
     In every state, md has compared all copies of [start, position), but for `skipped`. It may have gone
     a little further, and `mismatches`, the count since `start`, includes what it found there.

@@ -171,7 +171,10 @@ class Controller:
 
     @property
     def needs_quick_polls(self) -> bool:
-        """A check must give way to users at once, and disks that wake together must not wait for a poll."""
+        """True while polls should come every second.
+
+        A check must give way to users at once, and disks that wake together must not wait for a poll.
+        """
         checking = any(state.checking for state in self.arrays.values())
         return checking or any(map(waking.is_waiting_for_io, self.groups))
 
@@ -188,7 +191,7 @@ class Controller:
         self._review()
 
     def rearm(self, state: DiskState) -> None:
-        """The operator has dealt with a disk's errors, and allows spin-down again."""
+        """Allows spin-down again, once the operator has dealt with a disk's errors."""
         state.spindle.rearm()
         self._after_order(state)
 
@@ -221,7 +224,7 @@ class Controller:
         self._after_order(state)
 
     def note_wrong_data(self, state: DiskState, places: Iterable[str]) -> None:
-        """An inspection has proven this disk's copy wrong at these places."""
+        """Records that an inspection has proven this disk's copy wrong at these places."""
         state.health.record.note_wrong_data(places)
         self._after_order(state)
 

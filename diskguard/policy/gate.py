@@ -171,13 +171,19 @@ def may_be_probed(group: Group, state: DiskState) -> Why | None:
 
 @formerly(mirror="state")
 def array_is_healthy(group: Group, state: ArrayState, action: Action) -> Why | None:
-    """md would finish a check of a degraded mirror at once, and report it clean."""
+    """Objects to a check unless the arrays are whole and may be scrubbed.
+
+    md would finish a check of a degraded mirror at once, and report it clean.
+    """
     return state.unscrubbed or group.scrub_trouble
 
 
 @formerly(mirror="state")
 def array_is_writable(group: Group, state: ArrayState, action: Action) -> Why | None:
-    """A check would make a read-auto array writable, and a flag would not reach its superblocks."""
+    """Objects if the array is read-only or read-auto.
+
+    A check would make a read-auto array writable, and a flag would not reach its superblocks.
+    """
     return None if state.array.state == "clean" else Why.ARRAY_READ_ONLY
 
 
@@ -269,7 +275,7 @@ class Gate:
         self.granted, self.spent = [], False
 
     def note_saved(self, tokens: Mapping[str, float]) -> None:
-        """From any thread."""
+        """Records the balances that a start after a power cut would find. Safe from any thread."""
         self.saved_tokens = tokens
 
     def objection(self, kind: Kind, group: Group, state: DiskState) -> Why | None:

@@ -149,7 +149,7 @@ class Group:
         self.local_time = observation.time + observation.utc_offset
 
     def lend(self, seconds: float) -> None:
-        """To the operator, who is trying one of its disks. Ill health ends the loan."""
+        """Suspends control of this group while `qualify` runs. Ill health ends that."""
         self.lent_until = self.clock + seconds
 
     def lend_reads(self, lent: bool) -> None:

@@ -14,7 +14,7 @@ _TEST_SHOWS_AFTER = 10.0  # seconds from a command until the drive's status is s
 
 
 def settle(group: Group, state: DiskState, outcome: Outcome, notices: list[Notice]) -> None:
-    """For the command that the disk was carrying out."""
+    """Takes in the outcome of the command that the disk was carrying out."""
     kind, overtaken = outcome.action.kind, state.end_command()
     if kind is Kind.SPIN_DOWN:
         _after_spin_down(group, state, outcome, overtaken, notices)
@@ -29,7 +29,7 @@ def settle(group: Group, state: DiskState, outcome: Outcome, notices: list[Notic
 
 
 def settle_md(group: Group, outcome: Outcome) -> None:
-    """For a write to one of the group's arrays."""
+    """Takes in the outcome of a write to one of the group's arrays."""
     action = outcome.action
     group.md.ended(action, group.clock)
     if action.kind is Kind.START_CHECK:

@@ -38,12 +38,12 @@ def takes_disk(scope: str, disk_id: str, arrays: Iterable[Array]) -> bool:
 
 
 def heeded_volumes(scope: str, volumes: Iterable[Volume]) -> tuple[Volume, ...]:
-    """Those whose state decides whether their disks may stop. What lies above a mirror does not."""
+    """The volumes whose state decides whether their disks may stop. What lies above a mirror does not."""
     return tuple(volumes) if takes_every_disk(scope) else ()
 
 
 def teams(topology: Topology, scope: str) -> list[Team]:
-    """Every disk and array is in exactly one."""
+    """Divides the disks and arrays into teams. Each is in exactly one."""
     ties = [array.disk_ids for array in topology.arrays]
     ties += [volume.disks for volume in heeded_volumes(scope, topology.volumes) if volume.together]
     tied: dict[str, tuple[str, ...]] = {}

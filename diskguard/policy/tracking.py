@@ -119,7 +119,7 @@ def wake(
 
 
 def _lose_track(group: Group, elapsed: float) -> None:
-    """After a suspend or a hole in a recording, neither idleness nor power can be assumed."""
+    """Forgets idleness and power, which cannot be assumed after a suspend or a hole in a recording."""
     group.load.lose_track(group.clock)
     for state in group.disks.values():
         state.budget.refill(elapsed)

@@ -7,7 +7,7 @@ from diskguard.policy.group import Group
 
 
 def wake_sleepers(group: Group, gate: Gate) -> None:
-    """For ill health, the awake hours, an overdue SMART reading, or I/O that is on its way."""
+    """Wakes disks for ill health, the awake hours, an overdue SMART reading, or I/O that is on its way."""
     any_woke = False
     for state in group.hard_disks:
         spindle = state.spindle
@@ -49,7 +49,10 @@ def _test_needs_a_reading(state: DiskState) -> bool:
 
 
 def _wake_stripes(group: Group, gate: Gate) -> None:
-    """Otherwise a read across the volume would wait for one spin-up after another."""
+    """Wakes the rest of a striped volume's disks once I/O has reached one.
+
+    Otherwise a read across the volume would wait for one spin-up after another.
+    """
     if group.load.latest:
         for state in group.hard_disks:
             # I/O that reaches only the group's SSDs ends no gap of its hard disks.

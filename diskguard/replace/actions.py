@@ -41,7 +41,7 @@ def check(*arguments: object) -> Action:
 
 
 def part_path(disk: Disk, number: int) -> str:
-    """By id. Number 0 is the whole disk."""
+    """A partition's path in /dev/disk/by-id. Number 0 is the whole disk."""
     return f"{by_id(disk)}-part{number}" if number else by_id(disk)
 
 
@@ -76,7 +76,7 @@ class Handover:
         return part_path(self.new, part.number)
 
     def old_path(self, part: Part) -> str:
-        """Empty if the old disk is gone, or shows no partitions."""
+        """The path of this part on the old disk. Empty if that is gone, or shows no partitions."""
         return part_path(self.layout.disk, part.number) if self.vacancy.is_own_layout else ""
 
     def fstab_line(self, part: Part, kind: str) -> Line | None:

@@ -81,14 +81,20 @@ def _copy(job: Handover, part: Part, array: Array) -> Task:
 
 
 def _has_leftovers(job: Handover, part: Part) -> bool:
-    """Vetting lets only an empty partition table pass, or the superblock of an unfinished copy."""
+    """True if the new part holds signatures that must be wiped first.
+
+    Vetting lets only an empty partition table pass, or the superblock of an unfinished copy.
+    """
     name = job.successor(part)
     has_table = not part.number and job.system.recorded(name, "ID_PART_TABLE_TYPE")
     return bool(has_table or job.system.content(name))
 
 
 def _when(due: bool, command: str, unless: str) -> Action:
-    """A person is shown the command only if it is due. The script looks for itself."""
+    """A command that may already have been done.
+
+    A person is shown the command only if it is due. The script looks for itself.
+    """
     return Action(command if due else "", run(command, unless).scripted)
 
 
@@ -108,7 +114,10 @@ def _progress(array: Array) -> str:
 
 
 def pools(job: Handover) -> Iterator[Task]:
-    """ZFS and btrfs copy a device themselves, and keep the old one in service meanwhile."""
+    """The steps that replace a ZFS or btrfs device.
+
+    ZFS and btrfs copy a device themselves, and keep the old one in service meanwhile.
+    """
     for part in job.layout.used_for(Use.BTRFS, Use.ZFS):
         new, name = job.new_path(part), pool_name(job.system, part)
         command = pool_command(job.system, part, job.old_path(part), new)
@@ -133,7 +142,10 @@ def pool_name(system: System, part: Part) -> str:
 
 
 def pool_command(system: System, part: Part, old: str, new: str) -> str:
-    """ZFS is given the device's own number, since it knows a path only as it was first spelled."""
+    """The ZFS or btrfs command that replaces one device.
+
+    ZFS is given the device's own number, since it knows a path only as it was first spelled.
+    """
     if part.use is Use.ZFS:
         guid = system.recorded(part.name, "ID_FS_UUID_SUB")
         return words("zpool", "replace", pool_name(system, part), guid or old, new)
@@ -141,7 +153,7 @@ def pool_command(system: System, part: Part, old: str, new: str) -> str:
 
 
 def commands_for_lost_devices(system: System, new: str) -> Iterator[Task]:
-    """For the pools that have lost a device, whose partitions cannot be known."""
+    """The commands for the pools that have lost a device, whose partitions cannot be known."""
     for volume in system.topology.volumes:
         if volume.kind == "zfs" and volume.ill_health is Why.VOLUME_DEGRADED:
             show, replace = words("zpool", "status", "-g", volume.name), ("zpool", "replace", volume.name)

@@ -38,7 +38,10 @@ class Line(NamedTuple):
 
     @property
     def tag(self) -> tuple[str, str]:
-        """Such as ("UUID", "1234-ABCD"). The first is empty for a path that names no tag."""
+        """The tag that names its device, such as ("UUID", "1234-ABCD").
+
+        The first is empty for a plain path.
+        """
         source = unescaped(self.source)
         found = re.fullmatch(r"(\w+)=(.*)", source) or re.fullmatch(r"/dev/disk/by-(\w+)/(.*)", source)
         return (found[1].upper(), found[2].strip("\"'")) if found and found[1].upper() in _TAGS else ("", "")
@@ -58,14 +61,14 @@ class Line(NamedTuple):
 
 
 def parse(text: str) -> list[Line]:
-    """Comments, broken lines, and memory and network filesystems are left out."""
+    """Parses an fstab, leaving out comments, broken lines, and memory and network filesystems."""
     rows = (row.partition(" #")[0].partition("\t#")[0].split() for row in text.split("\n"))
     lines = (Line(*cells[:6]) for cells in rows if len(cells) >= 3 and "".join(cells).isprintable())
     return [line for line in lines if line.tag[0] or line.source.startswith("/dev/")]
 
 
 def read_fstab() -> list[Line]:
-    """Empty if there is no such file."""
+    """The lines of /etc/fstab, or none if there is no such file."""
     try:
         with (paths.etc() / "fstab").open("rb") as file:
             return parse(file.read(MOST_READ).decode("utf-8-sig", errors="surrogateescape"))

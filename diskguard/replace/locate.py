@@ -36,7 +36,10 @@ class Whereabouts(Struct, frozen=True, kw_only=True):
 
 
 def whereabouts(system: System, disk: Disk | None, name: str) -> Whereabouts:
-    """For a disk that is gone, as the daemon last saw the one of that name."""
+    """Where to find a disk in the case.
+
+    For a disk that is gone, as the daemon last saw the one of that name.
+    """
     if disk:
         port = system.recorded(disk.name, "ID_PATH")
         if link := re.search(r"/(ata\d+)/", str(sysfs.block(disk.name).resolve())):
@@ -141,7 +144,7 @@ def _bay(place: str) -> str:
 
 @contextmanager
 def _reader(disk: Disk) -> Iterator[int]:
-    """Past the page cache, or the disk would not be asked."""
+    """Opens a disk for reads past the page cache, or the disk would not be asked."""
     path = node(disk.name)
     descriptor = os.open(path, os.O_RDONLY | (os.O_DIRECT if path.is_block_device() else 0))
     try:
@@ -151,7 +154,7 @@ def _reader(disk: Disk) -> Iterator[int]:
 
 
 def _read_somewhere(disk: Disk, descriptor: int) -> None:
-    """Within the first GiB, which spares a failing disk long seeks."""
+    """Reads a random block within the first GiB, which spares a failing disk long seeks."""
     blocks = max(1, min(disk.size_bytes, 2**30) // _READ)
     with mmap.mmap(-1, _READ) as aligned:
         os.preadv(descriptor, [aligned], random.randrange(blocks) * _READ)

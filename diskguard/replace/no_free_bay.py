@@ -31,7 +31,7 @@ def objections(system: System, vacancy: Vacancy, notes: list[Note]) -> Iterator[
 
 
 def steps(system: System, vacancy: Vacancy) -> Iterator[Task]:
-    """Nothing, if the old disk is gone already."""
+    """The steps that free the old disk's bay. There are none if it is gone already."""
     if not vacancy.is_own_layout:
         return
     old = vacancy.layout.disk

@@ -128,7 +128,7 @@ def _without_new(plan: Plan, system: System, vacancy: Vacancy, no_bay: bool) -> 
 
 
 def _without_arrays(plan: Plan, system: System, config: Config, old_name: str, new: Disk | None) -> Plan:
-    """The old disk is gone, and no md array lacks it."""
+    """The plan for when the old disk is gone, and no md array lacks it."""
     tasks = list(array_steps.commands_for_lost_devices(system, by_id(new) if new else _NEW))
     if not tasks and old_name != ABSENT and not system.find_missing(old_name):
         raise InputError(

@@ -44,7 +44,10 @@ class Health(NamedTuple):
 
 
 def examine(system: System, config: Config, disks: Sequence[Disk], new: Disk | None) -> dict[str, Health]:
-    """By disk id. Only the new disk is woken for it; the others' may be the daemon's last reading."""
+    """The health of the disks concerned.
+
+    By disk id. Only the new disk is woken for it; the others' may be the daemon's last reading.
+    """
     known = {disk.id: disk for disk in system.snapshot.disks} if system.snapshot else {}
 
     def health(disk: Disk) -> Health:
@@ -99,7 +102,7 @@ def of_new(disk: Disk, health: Health) -> Iterator[Note]:
 
 
 def of_array(system: System, vacancy: Vacancy, array: Array, pulled_first: bool) -> Iterator[Note]:
-    """`pulled_first` is true if the old disk leaves before the copy."""
+    """Notes on how safe the swap is for one array. `pulled_first`: the old disk leaves before the copy."""
     name, serves = array.name, vacancy.still_serves(array)
     if array.degraded:
         text = f"{name} has only {array.raid_disks - array.degraded} of its {array.raid_disks} members."
@@ -145,7 +148,10 @@ def of_array(system: System, vacancy: Vacancy, array: Array, pulled_first: bool)
 
 
 def _version_kept(system: System, vacancy: Vacancy, array: Array, old_is_read: bool) -> str:
-    """As raid1_sync_request, raid10_sync_request and RAID-5's handle_stripe choose what to read."""
+    """Says which version of a mismatch the copy would keep.
+
+    As raid1_sync_request, raid10_sync_request and RAID-5's handle_stripe choose what to read.
+    """
     old = vacancy.old_member(array)
     if array.has_parity:
         if old_is_read:

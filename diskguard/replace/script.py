@@ -20,7 +20,10 @@ set -eu
 
 
 def render(warnings: Iterable[str], premises: Sequence[str], tasks: Sequence[Task]) -> str:
-    """It holds the steps that are done too, since each looks for itself whether it is due."""
+    """The steps as a shell script.
+
+    It holds the steps that are done too, since each looks for itself whether it is due.
+    """
     body = [_say(f"Warning: {warning}") for warning in warnings]
     steps = []
     for number, task in enumerate(tasks, 1):

@@ -17,7 +17,7 @@ _OWN_LINK = re.compile(rf"{_BY_ID}(ata|nvme|scsi|wwn|usb|virtio|mmc)-")
 
 
 class System:
-    """`snapshot` is what the daemon knows, if it runs."""
+    """The machine's disks, mounts and boot set-up. `snapshot` is what the daemon knows, if it runs."""
 
     def __init__(self, topology: Topology, snapshot: Snapshot | None = None) -> None:
         self.topology, self.snapshot = topology, snapshot
@@ -51,7 +51,7 @@ class System:
         return self.devices[name].properties.get(key, "") if name in self.devices else ""
 
     def content(self, name: str) -> str:
-        """Such as ext4, swap or linux_raid_member."""
+        """What a device holds, such as ext4, swap or linux_raid_member."""
         return self.recorded(name, "ID_FS_TYPE")
 
     def mount_points(self, name: str) -> list[str]:
@@ -99,7 +99,7 @@ class System:
         return bool(disk.size_bytes) and is_present(disk.name) and not failed
 
     def find(self, name: str) -> Disk | None:
-        """By kernel name, path, serial or WWN."""
+        """Finds a disk by its kernel name, path, serial or WWN."""
         kernel_name = mounted.device_at(name) or name
         by_name = [d for d in self.topology.disks if kernel_name == d.name or name in d.links]
         by_label = [d for d in self.topology.disks if name and name in (d.id, d.serial, d.wwn)]
@@ -145,5 +145,5 @@ def sector_size(disk: Disk) -> int:
 
 
 def hex_digits(uuid: str) -> str:
-    """mdadm, blkid and sysfs each group the digits of a UUID in their own way."""
+    """A UUID's digits alone, since mdadm, blkid and sysfs each group them in their own way."""
     return re.sub("[-:. ]", "", uuid).lower()

@@ -21,7 +21,7 @@ _UUIDS = {"swap": "[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", "vfat": "[0-9A-F]
 
 
 def swap(job: Handover) -> Iterator[Task]:
-    """The new swap is switched on before the old is switched off."""
+    """The steps that move swap. The new is switched on before the old is switched off."""
     system = job.system
     for part in job.layout.used_for(Use.SWAP):
         line, new, old = job.fstab_line(part, "swap"), job.new_path(part), job.old_path(part)
@@ -72,7 +72,7 @@ def efi(job: Handover) -> Iterator[Task]:
 
 
 def grub(job: Handover) -> Iterator[Task]:
-    """For BIOS, on a disk that holds /boot and has room for GRUB."""
+    """The step that installs GRUB for BIOS, on a disk that holds /boot and has room for it."""
     layout, installer = job.layout, boot.grub_installer("i386-pc")
     has_room = layout.table == "dos" or any(part.type == BIOS_BOOT_TYPE for part in layout.parts)
     holds_boot = job.system.boot_disks & {layout.disk.name, job.new.name}

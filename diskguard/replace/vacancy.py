@@ -48,7 +48,10 @@ class Vacancy(NamedTuple):
 
 
 def find_vacancy(system: System, name: str, new: Disk | None) -> Vacancy | None:
-    """None if the disk is gone and no md array lacks it. Raises InputError for a name that fits nothing."""
+    """Finds the place that the new disk is to fill.
+
+    None if the disk is gone and no md array lacks it. Raises InputError for a name that fits nothing.
+    """
     old = system.find(name) or _failed_disk(system, name)
     if old:
         layout = read_layout(system, old)
@@ -166,7 +169,10 @@ def _array_obstacles(system: System, vacancy: Vacancy, array: Array) -> Iterator
 
 
 def _most_losses(array: Array) -> int:
-    """RAID-10 may outlive more than one, and md fails no member that it cannot do without."""
+    """The most members that an array could lose and still run.
+
+    RAID-10 may outlive more than one, and md fails no member that it cannot do without.
+    """
     return {"raid4": 1, "raid5": 1, "raid6": 2}.get(array.level, array.raid_disks - 1)
 
 
@@ -211,7 +217,10 @@ def _short_arrays(system: System, name: str, old: Disk | None) -> list[Array]:
 
 
 def _arrays_taken_over(system: System, new: Disk | None) -> list[Array]:
-    """Once the arrays are whole again, only the new disk shows what was being replaced."""
+    """The arrays in which the new disk has already taken a place.
+
+    Once the arrays are whole again, only the new disk shows what was being replaced.
+    """
     if new is None:
         return []
     layout = read_layout(system, new)

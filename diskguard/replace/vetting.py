@@ -68,7 +68,10 @@ def _has_partitions(system: System, name: str) -> bool:
 
 
 def _signatures(system: System, name: str) -> list[str]:
-    """udev's record can be stale, and is empty where a device has several signatures."""
+    """The signatures on a device.
+
+    udev's record can be stale, and is empty where a device has several signatures.
+    """
     found = {system.content(name)}
     if node(name).is_block_device():
         listed = programs.run(
@@ -79,7 +82,10 @@ def _signatures(system: System, name: str) -> list[str]:
 
 
 def _unfit_part(job: Handover, part: Part) -> Iterator[str]:
-    """For a disk on which the work has begun. Each part must be blank, or be what the steps make of it."""
+    """Why a part of the new disk cannot be used.
+
+    For a disk on which the work has begun. Each part must be blank, or be what the steps make of it.
+    """
     system, present = job.system, job.present.part(part.number)
     if part.use in (Use.EMPTY, Use.STRUCTURE):
         return

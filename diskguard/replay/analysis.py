@@ -97,7 +97,7 @@ def analyse(
 
 
 def _as_seen(intervals: list[Interval], ours: set[str], replay: Replay) -> Iterator[Interval]:
-    """With each long lull on our devices cut into the polls that the daemon would have made."""
+    """The intervals, with each long lull on our devices cut into the polls that the daemon would make."""
     for interval in intervals:
         start, end, activity, missing = interval
         if end - start > _LONGEST_IDLE_STEP and not missing and ours.isdisjoint(activity):

@@ -83,7 +83,7 @@ class AlwaysOn:
             state.spindle.count_spin_down()
 
     def on_window(self) -> None:
-        """Each disk's utilization has just been measured."""
+        """Called when each disk's utilization has just been measured."""
 
     def stops(self, state: DiskState) -> bool:
         return False
@@ -233,7 +233,7 @@ def _backups(
 
 
 def flagged(topology: Topology, backups: set[str]) -> Topology:
-    """With write-mostly on these disks and wherever the operator set it."""
+    """The topology with write-mostly on these disks, and wherever the operator set it."""
 
     def member(found: Member) -> Member:
         return replace(found, write_mostly=operator_flagged(found) or backups.issuperset(found.disks))

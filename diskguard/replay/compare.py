@@ -15,7 +15,7 @@ from diskguard.units import DAY
 
 
 class PolicyRow(Struct):
-    """Over all hard disks in scope."""
+    """One policy's results, over all hard disks in scope."""
 
     policy: str
     energy_kwh: float  # an estimate
@@ -34,7 +34,10 @@ class _Controlled(Replay):
 
 
 class Comparison:
-    """Scrubbing is left out of every row, since the baselines have none."""
+    """Runs the same load under each policy.
+
+    Scrubbing is left out of every row, since the baselines have none.
+    """
 
     def __init__(
         self,

@@ -70,7 +70,7 @@ def intervals(start: float) -> Iterator[Interval]:
 
 
 def scrubs(start: float) -> dict[str, ScrubRecord]:
-    """Each array is part of the way through one of many passes."""
+    """Scrub records in which each array is part of the way through one of many passes."""
     found = {}
     for array, turn, days in zip(TOPOLOGY.arrays, (17, 39), (27, 22), strict=True):
         ages = (1 + days * ((turn - part) % 64) / 64 for part in range(64))

@@ -174,7 +174,10 @@ def _parse_mirror(text: str, devices: Collection[str]) -> tuple[str, list[str]]:
 
 
 def _as_recorded(name: str, devices: Collection[str]) -> str:
-    """sda, /dev/sda and dev8-0 are one device, whichever the file or the user says."""
+    """A device's name as the recording spells it.
+
+    sda, /dev/sda and dev8-0 are one device, whichever the file or the user says.
+    """
 
     def plain(name: str) -> str:
         return kernel_name(name.strip().removeprefix("/dev/"))

@@ -47,7 +47,7 @@ class Gaps:
         self.quiet_since = end
 
     def end(self, start: float, end: float) -> None:
-        """The time from start to end is not known to be quiet."""
+        """Ends the present gap, since the time from start to end is not known to be quiet."""
         if self.quiet_since is not None and (length := start - self.quiet_since) > 0:
             index = bisect_right(self._edges, length) - 1
             self.counts[index] += 1
@@ -57,7 +57,7 @@ class Gaps:
 
 
 class LoadProfile:
-    """Feed it every interval. It keeps the gaps of each array, and of each disk outside them."""
+    """Keeps the gaps of each array, and of each disk outside them. Feed it every interval."""
 
     def __init__(self, topology: Topology, break_even: float) -> None:
         self.break_even = break_even

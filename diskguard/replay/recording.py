@@ -16,7 +16,10 @@ from diskguard.text import MAX_LINE
 
 @dataclass
 class Recording:
-    """`devices` and `notes` grow while `intervals` is read, and are complete once it is exhausted."""
+    """A history of disk activity.
+
+    `devices` and `notes` grow while `intervals` is read, and are complete once it is exhausted.
+    """
 
     format: str
     devices: Collection[str]
@@ -81,7 +84,7 @@ _GZIP = 16 + zlib.MAX_WBITS
 
 
 class Recorder:
-    """Whatever has reached the file can be read, however the writer ends."""
+    """Writes a recording. Whatever has reached the file can be read, however the writer ends."""
 
     def __init__(self, stream: IO[bytes], compress: bool) -> None:
         self._stream = stream

@@ -72,7 +72,7 @@ class VolumeResult(Struct):
 
 
 class Result(Struct, omit_defaults=True):
-    """Disks that are out of scope count nowhere."""
+    """What a replay has found. Disks that are out of scope count nowhere."""
 
     format: str
     policy: str
@@ -102,7 +102,7 @@ class Result(Struct, omit_defaults=True):
 
 
 def summarize(replay: Replay, profile: LoadProfile, source: str, notes: Iterable[str]) -> Result:
-    """The replay has been fed its last interval."""
+    """The result of a replay that has been fed its last interval."""
     config, snapshot = replay.controller.config, _in_scope(replay.snapshot())
     groups = [group for group in replay.controller.groups if group.controlled and not group.arrays]
     # Beside hard disks, a boot SSD needs no verdict.

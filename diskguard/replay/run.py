@@ -17,7 +17,10 @@ from diskguard.simulation.machine import SimulatedHost
 
 
 class Replay:
-    """Feed it intervals in order. Each array's load is the activity under the array's name."""
+    """Runs the controller on simulated disks.
+
+    Feed it intervals in order. Each array's load is the activity under the array's name.
+    """
 
     def __init__(
         self,

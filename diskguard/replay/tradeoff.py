@@ -40,7 +40,10 @@ class Tradeoff(Struct):
 
 
 class TradeoffSurvey:
-    """Feed `budgets` and `timer` every interval. The controller must know its disks already."""
+    """Weighs saving against waits, for several budgets and for a fixed timer.
+
+    Feed `budgets` and `timer` every interval. The controller must know its disks already.
+    """
 
     def __init__(self, controller: Controller, start: float) -> None:
         self._controller = controller
@@ -48,7 +51,7 @@ class TradeoffSurvey:
         self.timer = FixedTimer(controller, start)
 
     def result(self, end: float, seconds: float, always_on_kwh: float) -> Tradeoff:
-        """For a history that ended then, and had samples for so many seconds."""
+        """The trade-off, for a history that ended then and had samples for so many seconds."""
         self.budgets.finish()
         self.timer.finish(end)
 

@@ -39,7 +39,10 @@ def judge(
     config: Config,
     trouble: str | None = None,
 ) -> Verdict:
-    """For an array's disks, or for disks under no array, whose `trouble` is a reason code."""
+    """Says whether spin-down would pay.
+
+    For an array's disks, or for disks under no array, whose `trouble` is a reason code.
+    """
     always_on = sum(disk.always_on_joules for disk in disks)
     saved = always_on - sum(disk.energy_joules for disk in disks)
     share = saved / always_on if always_on else 0.0

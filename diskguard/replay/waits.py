@@ -42,11 +42,14 @@ class Tally:
         )
 
     def woke(self, group: Group, state: DiskState, spared: bool) -> None:
-        """`spared` is for a disk that its arrays send no reads."""
+        """Notes that a disk has woken. `spared` is for one that its arrays send no reads."""
         self._woken.setdefault(group, []).append((state, spared))
 
     def blame(self, activity: Mapping[str, Activity]) -> None:
-        """This sample held the I/O that woke them. With both a read and a write in it, the read waited."""
+        """Counts the waits for the disks that have just woken.
+
+        This sample held the I/O that woke them. With both a read and a write in it, the read waited.
+        """
         for group, states in self._woken.items():
             if any(_is_read(group, state, spared, activity) for state, spared in states):
                 self.read_waits += 1
@@ -56,7 +59,10 @@ class Tally:
 
 
 def _is_read(group: Group, state: DiskState, spared: bool, activity: Mapping[str, Activity]) -> bool:
-    """An array's own line is asked first, since under parity a write reads the disks too."""
+    """True if the I/O that woke this disk held a read.
+
+    An array's own line is asked first, since under parity a write reads the disks too.
+    """
     if group.together:
         names: Sequence[str] = group.devices if activity.keys().isdisjoint(state.arrays) else state.arrays
     elif activity.keys().isdisjoint(state.arrays):
@@ -112,7 +118,10 @@ class _Bucket:
 
 
 class OtherBudgets:
-    """Feed it each interval right after the controller, which must know its disks already."""
+    """Works out what other budgets would have done.
+
+    Feed it each interval right after the controller, which must know its disks already.
+    """
 
     def __init__(self, controller: Controller, budgets: Sequence[float]) -> None:
         self.tallies = {budget: Tally() for budget in budgets}
@@ -186,7 +195,10 @@ class FixedTimer:
                 self.tally.blame(activity)
 
     def _disks_reached(self, activity: Mapping[str, Activity]) -> list[str]:
-        """Routing is slow, and its outcome depends only on which devices were read and written."""
+        """The disks that this I/O would reach.
+
+        Routing is slow, and its outcome depends only on which devices were read and written.
+        """
         pattern = tuple([(name, not moved.reads, not moved.writes) for name, moved in activity.items()])
         if (names := self._reached.get(pattern)) is None:
             if len(self._reached) > _MOST_PATTERNS:

@@ -81,7 +81,9 @@ class SealBook:
         return sealed_at
 
     def begin_heal(self, path: AnyPath) -> None:
-        """Call before the first write, so that a heal that is cut short is not taken for an edit."""
+        """Marks a file before a heal's first write, so that one which is cut short is not taken for an
+        edit.
+        """
         if seal := self.find(path):
             self._put(real_path(path), replace(seal, damaged=True, healing=True))
 

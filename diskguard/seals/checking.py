@@ -79,7 +79,10 @@ class Checking:
         self.found: Counter[Found] = Counter()
 
     def remember_missing(self, entries: Iterable[Entry]) -> None:
-        """So that a file which turns up under another name keeps its seal, and its damage."""
+        """Remembers the seals of files that have gone.
+
+        So that a file which turns up under another name keeps its seal, and its damage.
+        """
         for _, value in entries:
             flags = glance(value)[2]
             if flags & MISSING and (flags & DAMAGED or len(self._moved) < MOST_REMEMBERED):
@@ -174,7 +177,10 @@ class Checking:
         return verifying and changed if mirrored else verifying or changed
 
     def _digest(self, descriptor: int, stat: os.stat_result) -> bytes | None:
-        """None for an I/O error. A file with several names is read only once."""
+        """A file's checksum.
+
+        None for an I/O error. A file with several names is read only once.
+        """
         name = stamp_of(stat) + stat.st_dev.to_bytes(8)
         if known := self._linked.get(name):
             return known

@@ -14,12 +14,12 @@ CleanChecks = dict[str, float]  # by UUID: every sector was compared after this 
 
 
 def store(state_dir: str | Path) -> Store[CleanChecks]:
-    """Only the daemon writes it."""
+    """The file that records the clean checks. Only the daemon writes it."""
     return Store(folder_in(state_dir) / "clean-checks.json", CleanChecks, VERSION, durable=True)
 
 
 def load(state_dir: str | Path) -> CleanChecks:
-    """Empty if the file is lost, so that fewer seals vote."""
+    """The recorded clean checks. Empty if the file is lost, so that fewer seals vote."""
     return store(state_dir).load(set_aside=False).content or {}
 
 

@@ -14,7 +14,10 @@ _NOISE = 2**14  # bytes
 
 
 class Courtesy(Pace):
-    """If the devices moved more than this process read, it stands still and sees whether they go on."""
+    """Makes the reading of files give way to users.
+
+    If the devices moved more than this process read, it stands still and sees whether they go on.
+    """
 
     def __init__(
         self, devices: Collection[str], turn: float, beside_users: bool, must_leave: Callable[[], bool]
@@ -42,7 +45,10 @@ class Courtesy(Pace):
         self._look_at = time.monotonic() + LOOK_EVERY
 
     def _give_way(self) -> None:
-        """Beside users, it takes every other second. Otherwise it waits until they have finished."""
+        """Pauses for users.
+
+        Beside users, it takes every other second. Otherwise it waits until they have finished.
+        """
         time.sleep(LOOK_EVERY / 10)  # for our own last read to end
         began, moved = time.monotonic(), self._moved()
         go_on_at = began + LOOK_EVERY

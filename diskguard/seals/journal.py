@@ -61,7 +61,7 @@ class Journal:
         return len(self._runs)
 
     def runs(self, span: Span) -> list[Iterator[Entry]]:
-        """As they are now, the newest first."""
+        """The journal's sorted runs of changes as they are now, the newest first."""
         self._flush()
         found = []
         for run in reversed(self._runs):

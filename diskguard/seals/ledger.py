@@ -50,7 +50,7 @@ class Ledger:
         return harm.lost
 
     def entries(self, span: Span = EVERYTHING, harm: Harm | None = None) -> Iterator[Entry]:
-        """In key order, as they are now. What is put meanwhile does not show."""
+        """The entries in key order, as they are now. What is put meanwhile does not show."""
         stored = self._trie.entries(span, harm) if self._trie else iter(())
         runs = self._journal.runs(span)
         return _overlaid(heapq.merge(*runs, key=itemgetter(0)), stored) if runs else stored
@@ -94,7 +94,7 @@ class Ledger:
 
 
 def _overlaid(changes: Iterator[Entry], stored: Iterator[Entry]) -> Iterator[Entry]:
-    """Of several changes to one key, the first counts."""
+    """The stored entries with the changes laid over them. Of several changes to one key, the first counts."""
     end = (EVERYTHING.end, b"")
     old, last = next(stored, end), b""
     for change in changes:

@@ -98,7 +98,10 @@ class Listing:
             self._ledger.put(key, replace(seal, missing=True).encode() if seal.sealed_at else b"")
 
     def _changed(self, key: bytes, seal: Seal, stamp: bytes) -> None:
-        """The old stamp stays until the file is read, so that the reading can tell what happened to it."""
+        """Marks a seal whose file has changed.
+
+        The old stamp stays until the file is read, so that the reading can tell what happened to it.
+        """
         if (seal.current or seal.unreadable) and seal.stamp != stamp:
             seal = replace(seal, current=False, unreadable=False, checked_at=int(time.time()))
             self._ledger.put(key, replace(seal, missing=False).encode())

@@ -39,7 +39,7 @@ class Lock:
                 fcntl.flock(file.descriptor, fcntl.LOCK_UN)
 
     def is_wanted(self) -> bool:
-        """For the child: whether a command is waiting."""
+        """True if a command is waiting for the lock, so that the daemon's child should leave."""
         free = _take(self._wanted, 0.0)
         fcntl.flock(self._wanted.descriptor, fcntl.LOCK_UN)
         return not free

@@ -68,12 +68,15 @@ def digest_of(descriptor: int, on_read: Callable[[int], None] = lambda _: None) 
 
 @cache
 def _buffers() -> tuple[memoryview, memoryview]:
-    """Aligned, as O_DIRECT needs."""
+    """Two read buffers, aligned as O_DIRECT needs."""
     return memoryview(mmap.mmap(-1, CHUNK)), memoryview(mmap.mmap(-1, CHUNK))
 
 
 def _pieces(descriptor: int) -> Iterator[memoryview]:
-    """O_DIRECT has no read-ahead, so a thread fetches each piece while the one before is being hashed."""
+    """A file's content, piece by piece.
+
+    O_DIRECT has no read-ahead, so a thread fetches each piece while the one before is being hashed.
+    """
     size = os.fstat(descriptor).st_size
     piece = _read(descriptor, _buffers()[0], 0)
     at, turn = len(piece), 0

@@ -38,7 +38,10 @@ class Round:
                 book.summary.counted = None
 
     def list_files(self, root: bytes, part: Span | None = None, resume: bool = False) -> None:
-        """Of a whole path, or of only a part, which does not count as the path's listing."""
+        """Brings the ledger's list of files up to date.
+
+        Of a whole path, or of only a part, which does not count as the path's listing.
+        """
         progress, mounts, book = self._paths[root], self._mounts[root], self._book
         span = part or Span.of_folder(root).starting_at((resume and progress.listing_from) or b"")
         left_out = [*mounts.foreign, *progress.unmounted, real_path(book.state_dir)]
@@ -62,7 +65,7 @@ class Round:
         return sum(glance(value)[0] for value in values if terms.wants(value, now))
 
     def read_files(self, terms: Terms, part: Span | None = None, resume: bool = False) -> Counter[Found]:
-        """Call it once every path has been listed."""
+        """Reads the files that are due. Call it once every path has been listed."""
         book, checking = self._book, Checking(self._book, terms, self._pace)
         book.recount()
         with_missing = [Span.of_folder(r) for r, progress in self._paths.items() if progress.coverage.missing]

@@ -23,14 +23,17 @@ class Need(IntEnum):
 
 
 def listing_is_due(progress: Progress, settings: SealSettings, now: float) -> bool:
-    """Daily, and to finish one that was begun."""
+    """True if the path should be listed: daily, and to finish a listing that was begun."""
     if progress.listed_at is None or progress.listing_from is not None:
         return True
     return not 0 <= now - progress.listed_at < min(DAY, settings.max_age / 4)
 
 
 def need(progress: Progress, settings: SealSettings, now: float) -> Need:
-    """The less time is left beyond what the work takes, the more it may do."""
+    """How pressing the work on one path is.
+
+    The less time is left beyond what the work takes, the more it may do.
+    """
     counts, max_age = progress.coverage, settings.max_age
     if not (
         progress.unfinished

@@ -27,7 +27,7 @@ SYSTEMCTL_TIME_LIMIT = 300.0  # outlasts systemd's own limits for a stop and a s
 
 
 class FileChange(NamedTuple):
-    """`before` is for showing; the record keeps the file's very bytes."""
+    """A change to one file. `before` is for showing; the record keeps the file's very bytes."""
 
     path: Path
     before: str
@@ -95,7 +95,10 @@ def _write(path: Path, content: bytes, mode: int) -> None:
 
 
 class Changes:
-    """The record is in one place whatever state_dir says, so that the package's removal finds it."""
+    """Makes setup's changes, records them, and undoes them.
+
+    The record is in one place whatever state_dir says, so that the package's removal finds it.
+    """
 
     def __init__(self) -> None:
         self._store = Store(
@@ -187,7 +190,10 @@ def _switch_on(unit: str, was: UnitBefore) -> str:
 
 
 def _start(unit: str) -> bool:
-    """Debian's hd-idle forks twice, and systemd now and then takes the first child's exit for its end."""
+    """Starts a unit, and tries again until it stays up.
+
+    Debian's hd-idle forks twice, and systemd now and then takes the first child's exit for its end.
+    """
     for _ in range(_STARTS):
         if systemctl("start", unit).returncode:
             return False

@@ -46,7 +46,10 @@ class _Replayed(Struct):
 
 
 def estimate(status: DaemonStatus | None, topology: Topology, config_path: Path | None) -> str:
-    """From the daemon once it has watched for a day, and until then from sysstat's files."""
+    """Says what spin-down would save here.
+
+    From the daemon once it has watched for a day, and until then from sysstat's files.
+    """
     disks = [d for d in status.snapshot.disks if d.has_motor and d.controlled] if status else []
     watched = max((disk.watched_seconds for disk in disks), default=0.0)
     if watched < DAY and (replayed := _replay(topology, config_path)):

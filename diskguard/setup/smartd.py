@@ -60,7 +60,10 @@ def job(machine: Machine) -> tuple[str | None, Duties]:
 
 
 def _scan_may_read(machine: Machine, disk: Disk) -> bool:
-    """`has_smart: false` is the operator's word that there is nothing to read."""
+    """True if smartd's scan could be reading this disk.
+
+    `has_smart: false` is the operator's word that there is nothing to read.
+    """
     return not disk.virtual and disk.transport != "other" and machine.settings(disk).has_smart
 
 
@@ -75,14 +78,20 @@ def _unseen_disks(machine: Machine, config: Smartd) -> str | None:
 
 
 def _scans_a_controller(entry: Entry) -> bool:
-    """Unless it is kept to ATA or NVMe, DEVICESCAN also finds the disks behind these."""
+    """True if this entry also covers disks behind a RAID controller.
+
+    Unless it is kept to ATA or NVMe, DEVICESCAN also finds the disks behind these.
+    """
     drivers = map(sysfs.read, paths.sys().glob("class/scsi_host/*/proc_name"))
     scans_scsi = not entry.types or any(kind.startswith(("scsi", "sat")) for kind in entry.types)
     return entry.device == SCAN and scans_scsi and not _SCANNED_DRIVERS.isdisjoint(drivers)
 
 
 def _names_an_unseen_disk(entry: Entry, machine: Machine) -> bool:
-    """Such as /dev/sg3, by which some RAID controllers show their disks."""
+    """True if the entry names a device that is none of diskguard's disks.
+
+    Such as /dev/sg3, by which some RAID controllers show their disks.
+    """
     device = paths.dev() / entry.device.removeprefix("/dev/")
     if entry.device == SCAN or "ignore" in entry.values("-d") or not device.exists():
         return False

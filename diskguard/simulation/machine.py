@@ -78,7 +78,7 @@ class SimulatedHost:
         self.set_topology(topology)
 
     def set_topology(self, topology: Topology) -> None:
-        """The arrays as they are without us."""
+        """Takes in the arrays as they are without our flags and checks."""
         self._base = topology
         self._names = {disk.id: disk.name for disk in topology.disks}
         arrays = {array.uuid: array for array in topology.arrays}

@@ -22,7 +22,7 @@ class _Paths(NamedTuple):
 
 
 class Router:
-    """For one topology, with its flags."""
+    """Works out which disks the arrays' I/O reaches, for one topology with its flags."""
 
     def __init__(self, topology: Topology) -> None:
         names = {disk.id: disk.name for disk in topology.disks}
@@ -101,7 +101,10 @@ def _spread(
 def _direct(
     recorded: Mapping[str, Activity], disk: str, paths: _Paths, activity: dict[str, Activity]
 ) -> Activity | None:
-    """I/O that did not come through a mirror stays on the disk where it was recorded."""
+    """A disk's own I/O.
+
+    I/O that did not come through a mirror stays on the disk where it was recorded.
+    """
     direct = None
     for partition in paths.other_partitions:
         if moved := recorded.get(partition):

@@ -32,7 +32,7 @@ def explain(code: str | None, as_json: bool) -> None:
 
 
 def _matching(typed: str, known: Sequence[Explanation]) -> list[Explanation]:
-    """Case, hyphens and the punctuation that comes along with a paste do not matter."""
+    """The explanations of a typed code, whatever its case, hyphens and pasted punctuation."""
     typed = typed[:_LONGEST]
     code = "_".join(re.findall("[a-z0-9]+", typed.lower()))
     if found := [each for each in known if each.code == code]:

@@ -80,7 +80,10 @@ def _saved(given: Sequence[str], warn_temperature: float | None, refused: list[s
 
 
 def _files_in(name: str) -> list[str]:
-    """Whatever yields no file stands for itself, and is refused in its turn."""
+    """The files in a folder, or the name itself if it is no folder.
+
+    Whatever yields no file stands for itself, and is refused in its turn.
+    """
     found: list[str] = []
     unreadable: list[OSError] = []
     if name != "-" and os.path.isdir(name):  # noqa: PTH112 (Path would take "" for ".", and tidy the name)

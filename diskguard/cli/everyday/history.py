@@ -177,6 +177,6 @@ def _print_csv(found: list[_Past]) -> None:
 
 
 def _as_text(name: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula."""
+    """Quotes a name that a spreadsheet would run as a formula."""
     name = printable(name)
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name

@@ -75,7 +75,7 @@ def locate(disk: str, seconds: float, by_reads: bool, as_json: bool) -> None:
 
 
 def this_system() -> System:
-    """With what the daemon knows, if it answers."""
+    """This machine's disks and arrays, with what the daemon knows of them if it answers."""
     snapshot = None
     with suppress(DiskguardError, OSError):
         status = fetch_status()

@@ -177,7 +177,10 @@ def _inspect(array: Array, ranges: list[Range], topology: Topology, config: Conf
 
 
 def _count_wrong_copies(inspection: Inspection, array: Array, topology: Topology, config: Config) -> None:
-    """Free space and swap may differ through no disk's fault."""
+    """Counts each proven wrong copy against its disk.
+
+    Free space and swap may differ through no disk's fault.
+    """
     for member in array.active_members:
         wrong = [
             found for found in inspection.differences if member.name in found.outvoted and not found.harmless

@@ -31,7 +31,10 @@ def _question(source: str, arrival_rate: float, service_rate: float, settings: S
 
 
 def given(rates: Mapping[str, float], config_path: Path | None) -> Question:
-    """From rates on the command line. The goal is performability, whatever the config says."""
+    """The question to plan for, from rates on the command line.
+
+    From rates on the command line. The goal is performability, whatever the config says.
+    """
     if not rates.keys() >= {"arrival_rate", "service_rate"}:
         raise InputError(f"give both rates, like {_EXAMPLE}, or a recording, or a live array with --array.")
     settings = load_config(config_path).scrub
@@ -40,7 +43,10 @@ def given(rates: Mapping[str, float], config_path: Path | None) -> Question:
 
 
 def recorded(history: History, name: str | None, config_path: Path | None) -> Question:
-    """As in the daemon, rates are taken over the samples that have any I/O."""
+    """The question to plan for, from a recording's load.
+
+    As in the daemon, rates are taken over the samples that have any I/O.
+    """
     config, recording = load_config(config_path), history.open()
     seconds: dict[str, float] = {}
     busy: dict[str, float] = {}
@@ -65,7 +71,7 @@ def recorded(history: History, name: str | None, config_path: Path | None) -> Qu
 
 
 def live(name: str | None) -> Question:
-    """From the rates that the running daemon has measured on one array, and that array's settings."""
+    """The question to plan for, from an array's settings and the rates that the daemon has measured."""
     from diskguard.cli.maintenance.scrub_status import chosen_arrays
     from diskguard.daemon import client
 

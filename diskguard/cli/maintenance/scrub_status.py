@@ -115,7 +115,7 @@ def _describe(array: ArrayStatus, now: float) -> Iterator[str]:
 
 
 def _percent(share: float) -> str:
-    """Never 0% or 100% unless it is so."""
+    """A share as a percentage, which is never rounded to 0% or 100%."""
     return f"{min(0.999, max(0.001, share)):.1%}" if 0 < share < 1 else f"{share:.0%}"
 
 

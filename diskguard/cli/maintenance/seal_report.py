@@ -157,7 +157,10 @@ def export(config_path: Path | None, path: str | None) -> int:
 
 
 def _look(config: Config, roots: list[bytes]) -> tuple[SealStatus, list[Trouble], int | None]:
-    """Beside a daemon, the ledger is opened only if there are names to give, since that may wake a disk."""
+    """The state of the seals, their troubles, and the progress of any work.
+
+    Beside a daemon, the ledger is opened only if there are names to give, since that may wake a disk.
+    """
     known = _daemon_status()
     try:
         if known:

@@ -50,7 +50,7 @@ def restore(config_path: Path | None, as_json: bool, forget_absent: bool = False
 
 
 def _state_dir(config_path: Path | None) -> Path:
-    """A broken config must not stand in the way of undoing."""
+    """The config's state_dir, or the default if the config is broken, which must not prevent undoing."""
     try:
         return Path(load_config(config_path).state_dir)
     except InputError as error:

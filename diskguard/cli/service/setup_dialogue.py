@@ -63,7 +63,7 @@ def show_diff(change: FileChange) -> None:
 
 
 class Dialogue:
-    """Without a person to ask, every question takes its default."""
+    """Asks setup's questions. Without a person to ask, each takes its default."""
 
     def __init__(self, interactive: bool) -> None:
         self.interactive = interactive

@@ -135,7 +135,10 @@ class Draft:
         return False
 
     def _ask_for_preset(self, timers: Overrides | None) -> str | None:
-        """None if the config has a budget of its own, and there is no timer to choose instead."""
+        """Asks which preset is wanted.
+
+        None if the config has a budget of its own, and there is no timer to choose instead.
+        """
         config, written = self.config, self._written
         if config.policy == "timeout" and not (timers and self._asking.interactive):
             return TIMER

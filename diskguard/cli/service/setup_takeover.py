@@ -117,7 +117,10 @@ def _require_control(woken: dict[str, Disk], machine: Machine) -> DaemonStatus:
 
 
 def _test_warning(notify: NotifySettings, run_script: bool) -> tuple[str | None, bool]:
-    """Has the daemon send one. Returns why no warning is known to arrive, and whether a channel failed."""
+    """Has the daemon send a test warning.
+
+    Has the daemon send one. Returns why no warning is known to arrive, and whether a channel failed.
+    """
     answers = []
     if reaches_someone(notify) or (notify.exec and run_script):
         click.echo("The daemon sends a test warning:")

@@ -113,7 +113,7 @@ class Explanation(Struct, frozen=True):
 
 
 def explanations() -> Iterator[Explanation]:
-    """In the order of KINDS."""
+    """Every code's explanation, in the order of KINDS."""
     for code, reason in REASONS.items():
         yield Explanation(code, "reason", _sentence(reason.meaning), _sentence(reason.remedy))
     for code, symptom in SYMPTOMS.items():

@@ -42,7 +42,9 @@ def judged(
     disk: Disk | None = None,
     over_time: tuple[Symptom, ...] = (),
 ) -> DiskHealth:
-    """`trouble` is why there is no reading, or no fresh one. Such a disk is never shown as sound.
+    """One disk's verdict and symptoms, for showing.
+
+    `trouble` is why there is no reading, or no fresh one. Such a disk is never shown as sound.
 
     `over_time` are the symptoms as the daemon rates them, which has seen whether a count has risen.
     """

@@ -8,17 +8,17 @@ WIDTH = 80
 
 
 def printable(text: str) -> str:
-    """Names come from drives and users' files, and must not control the terminal."""
+    """Escapes control characters, since names come from drives and users' files."""
     return "".join(mark if mark.isprintable() else ascii(mark)[1:-1] for mark in text)
 
 
 def counted(number: int, thing: str) -> str:
-    """Such as "1 disk" or "2 disks", for nouns whose plural only adds an s."""
+    """A number with its noun, such as "1 disk" or "2 disks". The plural only adds an s."""
     return f"{number} {thing}{'s' * (number != 1)}"
 
 
 def message(text: str) -> str:
-    """Wrapped on a terminal, and left whole for logs and scripts."""
+    """An error message, wrapped on a terminal and left whole for logs and scripts."""
     if not sys.stderr.isatty():
         return text
     return "\n".join(
@@ -28,7 +28,7 @@ def message(text: str) -> str:
 
 
 def paragraph(text: str, first: str = "", rest: str | None = None) -> str:
-    """Wrapped and safe to print. `first` starts its first line, and `rest` (or spaces) the others."""
+    """Wraps text and makes it safe to print. `first` starts its first line, and `rest` the others."""
     indent = " " * len(first) if rest is None else rest
     return textwrap.fill(
         printable(text),
@@ -40,7 +40,7 @@ def paragraph(text: str, first: str = "", rest: str | None = None) -> str:
 
 
 def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
-    """The first `left` columns are text, and the others figures."""
+    """Lays rows out in columns. The first `left` columns are text, and the others figures."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(

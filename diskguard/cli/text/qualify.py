@@ -63,7 +63,7 @@ def verdict(disk: Disk, found: Findings) -> str:
 
 
 def report(disk: Disk, found: Findings) -> str:
-    """It holds no serial, WWN or path."""
+    """A trial's findings for a bug report, with no serial, WWN or path."""
     lines = [
         f"diskguard {__version__}, Linux {platform.release()}",
         f"{disk.model or 'unknown model'}, {disk.transport}, {format_size(disk.size_bytes)}",

@@ -96,7 +96,7 @@ _TRADE_NOTE = (
 
 
 def tradeoff_text(tradeoff: Tradeoff) -> str:
-    """Saving against waits as a table with bars, and the advice with its config lines."""
+    """A table of saving against waits, with bars, and the advice with its config lines."""
     choices = [*tradeoff.budgets, tradeoff.hd_idle]
     scale = _BAR / max(1.0, *(choice.waits_per_day for choice in choices))
     rows = [

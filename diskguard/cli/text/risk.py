@@ -89,7 +89,7 @@ def _common_notes(volumes: Sequence[Assessment]) -> list[str]:
 
 
 def describe_layouts(layouts: Sequence[Assessment]) -> str:
-    """Imagined layouts of the same disks, side by side."""
+    """A table that compares imagined layouts of the same disks."""
     rows = [
         ("", "", "", "", "repair", "update", "any loss", "total loss"),
         ("Layout", "disks", "usable", "rebuild", "reads", "writes", "in a year", "in a year"),
@@ -197,7 +197,7 @@ def _chance(probability: float) -> str:
 
 
 def _exact_chance(probability: float) -> str:
-    """Side by side, even odds too long to matter must be told apart."""
+    """A chance in words that tell even the longest odds apart, for comparing layouts."""
     if not 1e-300 < probability < 1.01e-9:
         return _chance(probability)
     digit, power = f"{1 / probability:.0e}".split("e")
@@ -205,7 +205,7 @@ def _exact_chance(probability: float) -> str:
 
 
 def _rounded(value: float) -> str:
-    """Two digits are more than the assumptions can bear."""
+    """A figure to two digits, which is already more than the assumptions can bear."""
     value = float(f"{value:.2g}")
     if value >= 1e9:
         return "billions"

@@ -127,7 +127,7 @@ def _unread(snapshot: Snapshot) -> str:
 
 
 def _awake(snapshot: Snapshot, dry_run: bool) -> Iterator[str]:
-    """Disks that spin for the same reason share a line."""
+    """Says why each disk is not asleep. Disks with the same reason share a line."""
     by_reason: dict[str, list[DiskStatus]] = {}
     for disk in snapshot.disks:
         if disk.has_motor and (disk.power is not Power.STANDBY):

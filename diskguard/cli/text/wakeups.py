@@ -26,7 +26,7 @@ class Culprit(Struct, frozen=True, kw_only=True):
 def wakeups_text(
     daemon: DaemonStatus, report: WakeReport, ranking: Sequence[Culprit], most: int | None
 ) -> str:
-    """It lists the last `most` wake-ups, or all."""
+    """The report of `wakeups`, with the last `most` wake-ups, or all."""
     if report.scope == "mirrors" and not (daemon.snapshot.arrays or report.wakeups):
         return paragraph(
             "No md RAID-1 mirror is assembled, so no disk is traced. "

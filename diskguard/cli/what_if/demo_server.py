@@ -57,7 +57,7 @@ class DemoServer:
         self.status = self._status()
 
     def live(self) -> None:
-        """At the speed of the clock, for ever."""
+        """Goes on with the synthetic load for ever, at the speed of the clock."""
         for began, ended, activity, _ in self._intervals:
             share = {name: _part(moved, STEP // _POLL) for name, moved in activity.items()}
             for moment in range(int(began), int(ended), _POLL):
@@ -114,7 +114,7 @@ def _part(moved: Activity, parts: int) -> Activity:
 
 
 def _years_before(disk: Disk, end: float, now: float, config: Config) -> Iterator[Record]:
-    """By the day, and for the last month by the hour."""
+    """Makes up a disk's history, by the day and for the last month by the hour."""
     rng, profile = Random(disk.id), config.power_profile
     moment = int(now - min(800, machine.AGE_DAYS[disk.id] - 1) * DAY) // DAY * DAY
     end = now - 241 * DAY if disk is machine.REMOVED else end
@@ -130,7 +130,7 @@ def _years_before(disk: Disk, end: float, now: float, config: Config) -> Iterato
 
 
 def serve_demo(config: Config, port: int) -> None:
-    """Until Ctrl-C."""
+    """Serves the page of a synthetic server until Ctrl-C."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with tempfile.TemporaryDirectory() as folder:
         history = History(Path(folder) / "history.db", writable=True)  # open, it needs no name

@@ -111,7 +111,7 @@ def _output(path: Path | None, compress: bool, force: bool) -> Iterator[Recorder
 
 
 def _stop_signals() -> set[signal.Signals]:
-    """Under nohup, a hang-up must stay ignored."""
+    """The signals that end a recording. A hang-up stays ignored under nohup."""
     return {number for number in _STOP_SIGNALS if signal.getsignal(number) is not signal.SIG_IGN}
 
 

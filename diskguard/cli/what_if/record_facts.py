@@ -23,7 +23,7 @@ def mirrors_beneath(path: Path, topology: Topology) -> list[str]:
 
 
 def hard_disks_beneath(path: Path, topology: Topology) -> list[str]:
-    """Those that a write to `path` would keep awake."""
+    """The hard disks that a write to `path` would keep awake."""
     names = disks_under(path)
     return [
         disk.name for disk in topology.disks if disk.name in names and disk.rotational and not disk.virtual

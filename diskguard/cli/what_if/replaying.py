@@ -76,7 +76,10 @@ class Replaying:
 
 
 def _confirm_writable(report: Path) -> None:
-    """With the report's name forgotten, the first history file would be taken for it."""
+    """Refuses a report's path that cannot be written, or that holds another kind of file.
+
+    With the report's name forgotten, the first history file would be taken for it.
+    """
     if not report.parent.is_dir():
         raise InputError(f"cannot write the report: there is no folder {report.parent}.")
     if report.is_file():

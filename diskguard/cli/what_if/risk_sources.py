@@ -40,7 +40,7 @@ class _Raid(NamedTuple):
 
 
 def watched(status: DaemonStatus, config: Config, afr: float | None) -> list[Subject]:
-    """Each disk has its own rate, unless `afr` gives one for all."""
+    """The volumes as the daemon sees them. Each disk has its own failure rate, unless `afr` gives one."""
     snapshot = status.snapshot
     drives = {
         disk.device: _Drive(
@@ -71,7 +71,7 @@ def watched(status: DaemonStatus, config: Config, afr: float | None) -> list[Sub
 
 
 def unwatched(topology: Topology, config: Config, afr: float) -> list[Subject]:
-    """All disks have the same rate."""
+    """The volumes as seen without a daemon, where all disks have the same failure rate."""
 
     def names(ids: Iterable[str]) -> tuple[str, ...]:
         return tuple(topology.disk(each).name for each in ids)
@@ -106,7 +106,10 @@ class _Machine(NamedTuple):
     def subjects(
         self, arrays: Sequence[_Raid], volumes: Sequence[tuple[Volume | VolumeStatus, tuple[str, ...], str]]
     ) -> list[Subject]:
-        """`volumes` holds each with its disks and its health. A disk in none is listed by itself."""
+        """Everything whose risk is to be assessed.
+
+        `volumes` holds each with its disks and its health. A disk in none is listed by itself.
+        """
         as_volume = {volume.name: volume for volume, *_ in volumes if volume.kind == "md"}
         found = [each for array in arrays if (each := self._array(array, as_volume.get(array.name)))]
         found += [self._volume(*each) for each in volumes if each[0].kind != "md" and each[1]]
@@ -141,7 +144,7 @@ class _Machine(NamedTuple):
         )
 
     def _group(self, group: RedundancyGroup, whole: Subject) -> Subject | None:
-        """None if it is lost, or lies on what is no disk."""
+        """One redundancy group of a pool, or None if it is lost or lies on what is no disk."""
         names = {drive.id: name for name, drive in self.drives.items()}
         working = [tuple(names.get(disk, "") for disk in disks) for disks in group.working]
         copies = risk.copy_rates(working, {name: drive.rate for name, drive in self.drives.items()})

@@ -96,7 +96,10 @@ def _since_boot() -> float:
 
 
 class OwnCheck:
-    """`begin`, `stop` and `conclude` may block, and belong on a worker thread."""
+    """One check of our own, from its start to its report.
+
+    `begin`, `stop` and `conclude` may block, and belong on a worker thread.
+    """
 
     def __init__(self, array: Array, start: int, journal: Journal) -> None:
         self.array = array
@@ -160,7 +163,7 @@ class OwnCheck:
             self._journal.put_check(self._entry)
 
     def progress(self, mdstat: str) -> CheckReport | None:
-        """None once the check is no longer running as ours."""
+        """Reports how far the check has come, or None once it is no longer running as ours."""
         position = self._position_in(mdstat)
         mismatches = self._count()
         # Asked last, so that it vouches for the figures above.
@@ -207,7 +210,9 @@ class OwnCheck:
         return [thread for thread in md.sync_threads(self.array.name) if thread not in known]
 
     def _position_in(self, mdstat: str) -> int | None:
-        """md jumps to the end where it gives up, as RAID-10 does at a run of bad blocks.
+        """The check's position by /proc/mdstat, as far as that can be trusted.
+
+        md jumps to the end where it gives up, as RAID-10 does at a run of bad blocks.
 
         What is still in flight then keeps the figure just short of the total, so there it needs proof.
         """
@@ -226,7 +231,9 @@ class OwnCheck:
         self._bad_blocks = merged_within([*self._bad_blocks, *listed], self._entry.start, self.array.sectors)
 
     def _reached_the_end(self) -> bool:
-        """Only the end of the array resets sync_min, but an early abort can leave it 0 too.
+        """True if the check really came to the end of the array.
+
+        Only the end of the array resets sync_min, but an early abort can leave it 0 too.
 
         The sectors read from the members tell the two apart.
         """

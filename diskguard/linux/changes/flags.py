@@ -29,7 +29,10 @@ def entry_for(array: Array, member: Member) -> FlagEntry:
 
 
 def claims(array: Array, topology: Topology, journal: Journal) -> Claims:
-    """A kernel name is never taken for a disk's identity."""
+    """Matches the journal's flags to an array's present members.
+
+    A kernel name is never taken for a disk's identity.
+    """
     found = Claims({}, [], [])
     entries = sorted(entry for entry in journal.flags if entry.array == array.uuid)
     if not entries:
@@ -60,7 +63,10 @@ def claims(array: Array, topology: Topology, journal: Journal) -> Claims:
 def _claim_by_count(
     found: Claims, entries: list[FlagEntry], array: Array, flagged: list[Member], nameless: set[str]
 ) -> None:
-    """The flags on disks without a serial are ours if there are no more of them than we set."""
+    """Claims flags on disks without a serial.
+
+    The flags on disks without a serial are ours if there are no more of them than we set.
+    """
     suspects = [member for member in flagged if nameless & set(member.disks)]
     if len(suspects) > len(entries) or (flagged and not any(nameless & set(m.disks) for m in array.members)):
         found.unclear.extend(entries)
@@ -84,12 +90,18 @@ def could_be_held(array: Array, entry: FlagEntry) -> bool:
 
 
 def _is_settled(array: Array) -> bool:
-    """md updates no superblock on a read-only array, so there a cleared flag can come back."""
+    """True if a cleared flag would stay cleared.
+
+    md updates no superblock on a read-only array, so there a cleared flag can come back.
+    """
     return array.state == "clean"
 
 
 def _is_whole(array: Array) -> bool:
-    """Then a disk that is no member has been replaced, and will not bring its flag back."""
+    """True if the array has all its members.
+
+    Then a disk that is no member has been replaced, and will not bring its flag back.
+    """
     active = array.active_members
     return not array.degraded and len(active) >= array.raid_disks and all(m.disks for m in array.members)
 
@@ -137,7 +149,10 @@ def set_flag(array: Array, member: Member, journal: Journal) -> bool:
 
 
 def clear_flag(array: Array, member: Member, journal: Journal, entry: FlagEntry | None = None) -> bool:
-    """`entry` is the one that `claims` found for the member, if that is under another name."""
+    """Clears a write-mostly flag of ours, and forgets it in the journal.
+
+    `entry` is the one that `claims` found for the member, if that is under another name.
+    """
     entry = entry or entry_for(array, member)
     _, current = _as_it_is(array, member)
     if current is None or current.faulty or entry not in journal.flags:
@@ -149,7 +164,10 @@ def clear_flag(array: Array, member: Member, journal: Journal, entry: FlagEntry 
 
 
 def forget_if_cleared(array: Array, member: Member, journal: Journal, entry: FlagEntry | None = None) -> None:
-    """md updates no superblock on a failed member or a read-only array, so there the flag can come back."""
+    """Drops a flag from the journal once it is cleared for good.
+
+    md updates no superblock on a failed member or a read-only array, so there the flag can come back.
+    """
     now, current = _as_it_is(array, member)
     if current and not current.write_mostly and not current.faulty and _is_settled(now):
         journal.drop_flag(entry or entry_for(array, member))

@@ -43,7 +43,7 @@ def find_tool(name: str) -> str | None:
 
 
 def run(command: Sequence[str], disk: Disk, time_limit: float, stdin: str = "") -> Output:
-    """Blocks. Different disks may be served from different threads."""
+    """Runs a tool on a disk, and blocks. Different disks may be served from different threads."""
     tool = Path(command[0]).name
     if stuck := _stuck.get(disk.id):
         if stuck[1].poll() is None:

@@ -115,7 +115,10 @@ def _transport(device: Device) -> Transport:
 
 
 def _place(device: Device) -> str:
-    """Only the link's name is read, since a slot's attributes send commands to the enclosure."""
+    """The disk's slot in its enclosure, or else its port.
+
+    Only the link's name is read, since a slot's attributes send commands to the enclosure.
+    """
     folder = sysfs.block(device.name) / "device"
     for entry in sysfs.names_in(folder):
         if entry.startswith("enclosure_device:"):
@@ -126,7 +129,7 @@ def _place(device: Device) -> str:
 
 
 def _identify(found: list[Disk], in_arrays: Collection[str]) -> tuple[Disk, ...]:
-    """By WWN, or else by model and serial. Some docks give the same ones to every bay."""
+    """Gives each disk its id: its WWN, or else model and serial. Some docks give every bay the same."""
     uses, uses_in_arrays = _uses(found), _uses(disk for disk in found if disk.name in in_arrays)
     bridges = Counter(disk.serial for disk in found if _names_a_bay(disk))
     identified = []

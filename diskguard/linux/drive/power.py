@@ -69,7 +69,10 @@ def spin_up(disk: Disk, time_limit: float) -> None:
 
 
 def _ask_hdparm(disk: Disk, time_limit: float) -> Power | None:
-    """None if it could not read the answer. smartctl can, where that came in fixed-format sense."""
+    """The power state by hdparm.
+
+    None if it could not read the answer. smartctl can, where that came in fixed-format sense.
+    """
     output = commands.run(["hdparm", "-C", str(paths.dev() / disk.name)], disk, time_limit)
     state = re.search(r"drive state is:\s+(\S+)", output.stdout)
     if state is None:

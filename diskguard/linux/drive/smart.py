@@ -91,7 +91,10 @@ def read_smart(disk: Disk, settings: DiskSettings, time_limit: float, may_wake: 
 
 
 def read_smart_if_awake(disk: Disk, settings: DiskSettings, time_limit: float) -> SmartReading:
-    """For a command that runs without the daemon, and so cannot know when the disk was last used."""
+    """Reads SMART only if the disk is known to spin.
+
+    For a command that runs without the daemon, and so cannot know when the disk was last used.
+    """
     if disk.rotational and not disk.virtual:
         smartctl.device_type(disk, settings)
         if disk.transport == "usb" or settings.probe == "none":

@@ -27,12 +27,15 @@ class NoSmart(Unsupported):
 
 
 def runtime_suspended(disk: Disk) -> bool:
-    """The kernel has powered the disk down, and even a power check would bring it back."""
+    """True if the kernel has powered the disk down, so that even a power check would bring it back."""
     return sysfs.read(sysfs.block(disk.name) / "device/power/runtime_status") in ("suspended", "suspending")
 
 
 def device_type(disk: Disk, settings: DiskSettings) -> str:
-    """Never left to smartctl, whose detection sends commands before the power check."""
+    """The -d type for smartctl.
+
+    Never left to smartctl, whose detection sends commands before the power check.
+    """
     if known := settings.smart_type or _DEVICE_TYPES.get(disk.transport):
         return known
     if disk.name.startswith("sd"):

@@ -44,7 +44,7 @@ class Cycle(Struct, frozen=True):
 
 
 class Findings(Struct, kw_only=True):
-    """None means that it was not found out."""
+    """What a trial has found out about a disk. None means that it was not found out."""
 
     standby_works: bool = False
     probe: ProbeName = "none"  # the one to use
@@ -58,7 +58,10 @@ class Findings(Struct, kw_only=True):
 
 
 class Trial:
-    """`before_stop` may refuse a cycle, and `say` hears of the progress."""
+    """Stops and wakes one disk a few times, to learn how it behaves.
+
+    `before_stop` may refuse a cycle, and `say` hears of the progress.
+    """
 
     def __init__(
         self,
@@ -105,7 +108,10 @@ class Trial:
         self._found.has_smart, self._starts = reading is not None, reading.start_stops if reading else None
 
     def _try_questions(self) -> None:
-        """Each cycle settles as much as it can, so that three are enough."""
+        """Finds out which questions wake the disk.
+
+        Each cycle settles as much as it can, so that three are enough.
+        """
         wakes, first = self._found.wakes, self._cycle("smartctl")
         if not first.was_asleep:
             if not first.errors and self._cycle().was_asleep:

@@ -48,7 +48,10 @@ class ArrayWatch:
         self._runs = {a.uuid: self._runs[a.uuid] for a in arrays if a.uuid in self._runs}
 
     def checks(self, ours: Collection[str]) -> Iterator[ForeignCheck]:
-        """At every poll. `ours` are the UUIDs of the arrays on which we have a check."""
+        """Follows other tools' checks, and reports those that have ended.
+
+        At every poll. `ours` are the UUIDs of the arrays on which we have a check.
+        """
         if not (self._runs or self._comparing):
             return
         for array in self._topology.arrays:
@@ -56,7 +59,7 @@ class ArrayWatch:
                 yield from self._follow_run(array, array.uuid in ours)
 
     def left_counts(self, ours: Collection[str]) -> Iterator[ForeignCheck]:
-        """For a check that ended before we started, or came and went between two polls."""
+        """Reports the count of a check that ended before we started, or came and went between two polls."""
         for array, path in self._count_paths:
             count, read_before = _number(path), self._read.pop(array.uuid, None)
             if not (count or self._counts.get(array.uuid)) or array.uuid in ours or array.uuid in self._runs:
@@ -74,7 +77,7 @@ class ArrayWatch:
                 yield ForeignCheck(array.uuid, 0, sectors, found, 0, seen=False)
 
     def corrected_reads(self) -> Iterator[CorrectedReads]:
-        """If they have changed."""
+        """md's counts of corrected reads, if they have changed."""
         counts = [_number(path) for _, _, path in self._error_paths]
         if counts != self._corrected:
             self._corrected = counts

@@ -76,7 +76,7 @@ class Blame:
                 yield self._placed(error, disk, topology) if kind is Failure.MEDIUM else error
 
     def _placed(self, error: LoggedError, disk: Disk, topology: Topology) -> LoggedError:
-        """With the volume that lies at its sector, and whether that has another copy."""
+        """The error, with the volume that lies at its sector, and whether that has another copy."""
         device = _device_at(disk, error.sector or 0)
         for array in topology.arrays:
             for member in array.members:

@@ -135,7 +135,10 @@ class DiskLines:
         return None
 
     def _ata(self, port: str, device: str, text: str) -> Failed | None:
-        """libata retries what fails, and logs every queued command. Each such episode counts once."""
+        """Follows libata's lines about one port, and returns a failure once it is clear.
+
+        libata retries what fails, and logs every queued command. Each such episode counts once.
+        """
         if text.startswith("exception Emask") and len(self._unexplained) < _MOST_SUBJECTS:
             self._unexplained[port] = device
             self._probed.discard(port)

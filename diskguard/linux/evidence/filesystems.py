@@ -90,7 +90,7 @@ class FilesystemWatch:
                 return
 
     def faults(self, topology: Topology) -> tuple[FilesystemFault, ...]:
-        """As they are this instant."""
+        """The filesystems' faults as they are this instant."""
         table = _read(self._mountinfo)
         if table != self._table or topology is not self._topology or self.has_news:
             self._table, self._topology, self.has_news = table, topology, False
@@ -130,7 +130,7 @@ def _read(path: str) -> str:
 
 
 def _filesystems(table: str, topology: Topology) -> Iterator[_Mounted]:
-    """Those on this machine's disks. One whose disk was unplugged is not among them."""
+    """The mounted filesystems on this machine's disks. One whose disk was unplugged is not among them."""
     by_device: dict[str, list[tuple[mounted.Mount, str, str]]] = {}
     for line in table.split("\n"):
         before, _, after = line.partition(" - ")

@@ -39,7 +39,10 @@ class Gatherer:
         self._read_log()
 
     def gather(self, topology: Topology, elapsed: float, used: bool, ours: Collection[str]) -> list[Report]:
-        """`used` is whether any disk did I/O, and `ours` are the UUIDs of the arrays that we are checking."""
+        """This poll's evidence from the kernel.
+
+        `used` is whether any disk did I/O, and `ours` are the UUIDs of the arrays that we are checking.
+        """
         self._clock += elapsed
         reports: list[Report] = []
         before, self._topology = self._topology or topology, topology

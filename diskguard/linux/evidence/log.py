@@ -47,7 +47,7 @@ class KernelLog:
                 yield self._position, record[2].decode(errors="replace")
 
     def new_errors(self) -> Counter[str]:
-        """Failed requests, by kernel name."""
+        """The new failed requests, counted by kernel name."""
         events = (self._disk_lines.read(text) for _, text in self.new_lines())
         return Counter(each.subject for each in events if isinstance(each, Failed) and each.is_request)
 

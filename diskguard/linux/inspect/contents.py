@@ -94,7 +94,7 @@ def _mount_point(number: str) -> str | None:
 
 
 def _swap_inodes(number: str) -> set[int]:
-    """Of the swap files in use on that device."""
+    """The inodes of the swap files in use on that device."""
     inodes = set()
     for escaped in re.findall(r"^(/\S+)\s+file\s", sysfs.read(paths.proc() / "swaps"), re.MULTILINE):
         with suppress(OSError):

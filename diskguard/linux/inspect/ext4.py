@@ -58,7 +58,10 @@ def survey(device: Path, ranges: Sequence[Range], mounted: bool) -> Callable[[in
 
 
 def _ask(device: Path, request: str, *options: str) -> str:
-    """-c leaves out the bitmaps, which are slow to load and may be what is damaged."""
+    """Runs one debugfs request.
+
+    -c leaves out the bitmaps, which are slow to load and may be what is damaged.
+    """
     return output_of("debugfs", *options, "-R", request, device)
 
 

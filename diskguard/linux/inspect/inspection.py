@@ -28,7 +28,10 @@ _SECONDS_BETWEEN_LOOKS = 1.0
 def inspect_array(
     array: Array, ranges: Sequence[Range], topology: Topology, config: Config, progress: Callable[[int], None]
 ) -> Inspection:
-    """`ranges` are in order and do not overlap. `progress` hears of the sectors compared."""
+    """Compares an array's copies in some ranges, and says what differs.
+
+    `ranges` are in order and do not overlap. `progress` hears of the sectors compared.
+    """
     members = sorted(array.active_members, key=lambda member: member.slot or 0)
     block = sysfs.read_number(sysfs.block(array.name) / "queue" / "logical_block_size", SECTOR) // SECTOR
     next_look = 0.0
@@ -112,7 +115,10 @@ def _member_report(copy: Copy, disks: tuple[Evidence, ...]) -> MemberReport:
 
 
 def _evidence(disk: Disk, topology: Topology, config: Config) -> Evidence:
-    """The disk has just been read, so asking it wakes nothing more."""
+    """What SMART says for or against a disk.
+
+    The disk has just been read, so asking it wakes nothing more.
+    """
     try:
         smart = read_smart(disk, config.for_disk(disk, topology.arrays), config.command_time_limit)
     except DiskguardError as error:

@@ -14,7 +14,10 @@ CHUNK = 4096  # sectors in the largest read
 
 
 def not_a_mirror(array: Array) -> str:
-    """Only RAID-1 keeps the same sector at the same place on every member."""
+    """Why an array that is no mirror cannot be inspected.
+
+    Only RAID-1 keeps the same sector at the same place on every member.
+    """
     refused = f"is {array.level}, and only raid1 mirrors can be inspected"
     if not array.is_redundant:
         return f"{refused}; it keeps no second copy to compare"
@@ -57,7 +60,7 @@ class Copy:
         self._descriptor = os.open(paths.dev() / member.name, os.O_RDONLY | os.O_DIRECT)
 
     def read(self, sector: int, count: int) -> bytes | None:
-        """None if any of it is unreadable."""
+        """Reads sectors of this member's copy, or returns None if any of them is unreadable."""
         start, size = self.data_offset + sector, count * SECTOR
         # md neither reads nor updates what is on its bad-block list, so whatever lies there has no vote.
         if any(bad < start + count and start < bad + length for bad, length in self.bad_blocks):

@@ -39,7 +39,10 @@ class Layer(NamedTuple):
 
 
 def table_of(name: str) -> list[Segment]:
-    """Empty for a device that is no mapping. dmsetup leaves keys out unless it is asked for them."""
+    """A device-mapper device's table.
+
+    Empty for a device that is no mapping. dmsetup leaves keys out unless it is asked for them.
+    """
     if not (mapping := sysfs.read(sysfs.block(name) / "dm" / "name")):
         return []
     if not (segments := parse_table(output_of("dmsetup", "table", "--", mapping))):
@@ -64,7 +67,7 @@ def parse_table(text: str) -> list[Segment]:
 
 
 def layer_on(name: str) -> Layer | None:
-    """None if nothing is stacked on the device, so that it is a volume itself."""
+    """The layer that is stacked on a device, or None if it is a volume itself."""
     folder = sysfs.block(name)
     if holders := sysfs.names_in(folder / "holders"):
         stretches, opaque = [], None

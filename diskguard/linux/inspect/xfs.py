@@ -50,7 +50,10 @@ def survey(mount_point: str | None, ranges: Sequence[Range]) -> Callable[[int], 
 
 
 def _not_files(mount_point: str, start: int, end: int) -> list[tuple[int, int, Content]]:
-    """Free space, and on a filesystem made with rmapbt, metadata. What is not reported stays unknown."""
+    """What XFS reports of the stretches that hold no file.
+
+    Free space, and on a filesystem made with rmapbt, metadata. What is not reported stays unknown.
+    """
     found = []
     descriptor = os.open(mount_point, os.O_RDONLY | os.O_DIRECTORY)
     try:

@@ -32,7 +32,10 @@ def _instances() -> Path:
 
 
 def remove_leftovers() -> None:
-    """Of processes that were killed. The kernel refuses to remove an instance that is still open."""
+    """Removes the trace instances of processes that were killed.
+
+    Of processes that were killed. The kernel refuses to remove an instance that is still open.
+    """
     for name in sysfs.names_in(_instances()):
         if name.startswith(_PREFIX):
             with suppress(OSError):
@@ -49,7 +52,10 @@ def why_unavailable(error: OSError) -> str:
 
 
 class Instance:
-    """When its buffer is full it drops new events, or with `overwrite` the oldest."""
+    """A tracefs instance of our own.
+
+    When its buffer is full it drops new events, or with `overwrite` the oldest.
+    """
 
     def __init__(self, purpose: str, kib_per_cpu: int, overwrite: bool = False) -> None:
         self._folder = _instances() / f"{_PREFIX}{purpose}-{os.getpid()}"

@@ -23,14 +23,17 @@ class Request(NamedTuple):
 
 
 def parse_request(text: str) -> Request | None:
-    """None if the event's text is not that of a queued request."""
+    """Parses a trace event, or returns None if its text is not that of a queued request."""
     if found := _QUEUED_TEXT.match(text):
         return Request(f"{found[1]}:{found[2]}", found[3], int(found[4]) * SECTOR, int(found[5]) * SECTOR)
     return None
 
 
 def on_devices(devices: Iterable[str], condition: str = "") -> str:
-    """Terse, because a filter must fit in a page. It is empty if there are no devices."""
+    """A trace filter for the requests to these devices.
+
+    Terse, because a filter must fit in a page. It is empty if there are no devices.
+    """
     numbers = (device.split(":") for device in devices)
     runs = _runs(sorted(int(major) << 20 | int(minor) for major, minor in numbers))
     among = "||".join(

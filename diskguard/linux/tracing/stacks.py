@@ -25,7 +25,7 @@ class Stack(NamedTuple):
 
 
 def stack_on(disks: Iterable[str], mounts: Mapping[Mount, list[str]]) -> Stack:
-    """`mounts` gives each filesystem's block devices."""
+    """The stack of devices and filesystems on some disks. `mounts` gives each filesystem's devices."""
     devices: dict[str, str] = {}
     names: set[str] = set()
     waiting = list(disks)
@@ -79,7 +79,7 @@ def file_with_inode(thread: int, inode: int, stack: Stack) -> str | None:
 
 
 def _path(thread: int, descriptor: int, stack: Stack) -> str | None:
-    """None unless the file lies on the stack."""
+    """The path of a thread's open file, or None unless the file lies on the stack."""
     folder = paths.proc() / str(thread)
     try:
         target = (folder / "fd" / str(descriptor)).readlink()

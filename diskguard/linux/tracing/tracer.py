@@ -17,7 +17,10 @@ _STOP_PATIENCE = 10.0
 
 
 class Tracer:
-    """It sleeps until there is I/O, and then looks at once, while the process is likely to be there."""
+    """Follows the trace events on a thread, and names who caused each request.
+
+    It sleeps until there is I/O, and then looks at once, while the process is likely to be there.
+    """
 
     def __init__(self) -> None:
         self.problem: str | None = None

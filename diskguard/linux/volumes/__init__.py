@@ -71,7 +71,10 @@ def _driver(volume: Volume) -> Driver:
 
 
 def _tell_apart(volumes: list[Volume]) -> Iterator[Volume]:
-    """A clone has its original's UUID, and labels need not differ. The first keeps its own."""
+    """Makes the volumes' ids and names unique.
+
+    A clone has its original's UUID, and labels need not differ. The first keeps its own.
+    """
     ids: Counter[str] = Counter()
     names: Counter[str] = Counter()
     for volume in volumes:

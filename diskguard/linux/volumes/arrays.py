@@ -32,7 +32,10 @@ def find(devices: Devices) -> Iterator[Volume]:
 
 
 def health(volume: Volume) -> Health:
-    """A check does not count as busy: the controller knows of it, and whose it is, from the array."""
+    """An array's health, as that of a volume.
+
+    A check does not count as busy: the controller knows of it, and whose it is, from the array.
+    """
     return Health(md.read_array(volume.name).ill_health)
 
 

@@ -32,7 +32,7 @@ _AT_REST = ("", "none", "balance paused")
 
 
 def find(devices: Devices) -> Iterator[Volume]:
-    """Those mounted, as the kernel knows them, and the rest by their labels."""
+    """The btrfs filesystems: those mounted, as the kernel knows them, and the rest by their labels."""
     in_use = _mounted()
     for uuid, names in in_use.items():
         volume = _volume(uuid, sysfs.read(_home() / uuid / "label"), names, devices)
@@ -112,13 +112,16 @@ def _volume(uuid: str, label: str, names: list[str], devices: Devices) -> Volume
 
 
 def _usable(raw: int, profile: str, present: int, count: int) -> int:
-    """As if all devices were of one size."""
+    """The usable size under a profile, as if all devices were of one size."""
     each = raw // present
     return each * count // _COPIES[profile] if profile in _COPIES else each * max(0, count - _SPARE[profile])
 
 
 def _profiles(uuid: str, use: str) -> list[str]:
-    """There are several during a conversion, and after writes to a degraded filesystem."""
+    """The profiles in use for data or metadata.
+
+    There are several during a conversion, and after writes to a degraded filesystem.
+    """
     folder = _home() / uuid / "allocation" / use
     return [name for name in _SPARE if sysfs.read_number(folder / name / "total_bytes")]
 
@@ -129,7 +132,10 @@ def _errors(slot: Path) -> int | None:
 
 
 def _is_being_scrubbed(uuid: str) -> bool:
-    """sysfs shows no scrub, but `btrfs scrub` listens on a socket with this name while it runs one."""
+    """True while `btrfs scrub` runs on it.
+
+    sysfs shows no scrub, but `btrfs scrub` listens on a socket with this name while it runs one.
+    """
     return f"/scrub.progress.{uuid}" in sysfs.read(paths.proc() / "net" / "unix")
 
 

@@ -10,7 +10,7 @@ _FIELD = re.compile(r"\|(t_start|t_resumed|duration|canceled|finished):([0-9]{1,
 
 
 def record(uuid: str) -> Path:
-    """It lies on the system's disks, not on the filesystem's own."""
+    """The file in which btrfs records its last scrub. It lies on the system's disks, not the filesystem's."""
     return paths.etc().parent / "var" / "lib" / "btrfs" / f"scrub.status.{uuid}"
 
 

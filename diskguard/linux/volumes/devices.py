@@ -111,7 +111,7 @@ class Devices(Mapping[str, Device]):
         return list(dict.fromkeys(found))
 
     def topmost(self) -> list[Device]:
-        """Those that no other device is made of."""
+        """The devices that no other device is made of."""
         return [device for name, device in self._devices.items() if name not in self._upper]
 
     def disk_ids(self, names: Iterable[str]) -> tuple[str, ...]:

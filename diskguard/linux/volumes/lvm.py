@@ -60,19 +60,22 @@ def health(volume: Volume) -> Health:
 
 
 def is_logical_volume(device: Device) -> bool:
-    """Hidden ones too."""
+    """True for a logical volume, a hidden one too."""
     return device.dm_uuid.startswith("LVM-")
 
 
 def _candidates(volume: Volume) -> Iterator[str]:
-    """Kernel names: where its link leads, and then all, since it may have been renamed."""
+    """The kernel names that may be this volume: where its link leads, and then all, in case of a rename."""
     if linked := device_at(f"/dev/mapper/{volume.name.replace('-', '--').replace('/', '-')}"):
         yield linked
     yield from (dm.name for dm in (paths.sys() / "class" / "block").glob("dm-*"))
 
 
 def _own_name(dm_name: str) -> str:
-    """Without the group's, which may hold any of the words that LVM reserves in a volume's."""
+    """A logical volume's own name.
+
+    Without the group's, which may hold any of the words that LVM reserves in a volume's.
+    """
     found = _DM_NAME.fullmatch(dm_name)
     return found[1] if found else dm_name
 

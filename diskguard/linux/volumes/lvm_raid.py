@@ -21,7 +21,7 @@ _MIRROR = re.compile(r"mirror \d+ [\d: ]+/\d+ 1 ([A-Z]+)")
 
 
 class Legs(NamedTuple):
-    """Kernel names."""
+    """The legs of an LVM RAID that have failed or are behind, by kernel name."""
 
     failed: tuple[str, ...] = ()
     behind: tuple[str, ...] = ()  # being rebuilt
@@ -88,6 +88,6 @@ def _sequence(name: str) -> int:
 
 
 def _writes(name: str) -> tuple[int, int]:
-    """Those completed, and the requests in flight."""
+    """A device's completed writes, and its requests in flight."""
     cells = re.findall("[0-9]+", sysfs.read(sysfs.block(name) / "stat"))
     return (int(cells[4]), int(cells[8])) if len(cells) > 8 else (0, 0)

@@ -77,7 +77,10 @@ def read_layout(name: str) -> Layout:
 
 
 def number(name: str, key: str) -> int:
-    """0 if there is none. During a reshape some read like "3 (2)", with the new value first."""
+    """One of an array's md attributes, as a number.
+
+    0 if there is none. During a reshape some read like "3 (2)", with the new value first.
+    """
     text = attribute(name, key).partition(" ")[0]
     return int(text) if text.isdecimal() else 0
 
@@ -107,7 +110,10 @@ def _member(base: Path, layout: Layout) -> Member:
 
 
 def _bad_blocks(base: Path, slot: int, layout: Layout) -> tuple[Span, ...]:
-    """md lists them from the start of the member's device, and in order."""
+    """A member's bad blocks, in a check's sectors.
+
+    md lists them from the start of the member's device, and in order.
+    """
     text = sysfs.read(base / "bad_blocks")
     if not text:
         return ()
@@ -136,7 +142,9 @@ def outline(text: str) -> str:
 
 
 def check_position(text: str, name: str) -> int | None:
-    """In a check's sectors, on every level. sync_completed would lag by up to five minutes.
+    """How far a running check has come, by /proc/mdstat.
+
+    In a check's sectors, on every level. sync_completed would lag by up to five minutes.
 
     The total is no position: md shows it from the moment a check ends, even by an abort, until it is reaped.
     """
@@ -151,7 +159,10 @@ def sync_thread(name: str) -> int | None:
 
 
 def sync_threads(name: str) -> list[int]:
-    """Oldest first. There are several only where two arrays' threads show under one shortened name."""
+    """The PIDs of an array's sync threads.
+
+    Oldest first. There are several only where two arrays' threads show under one shortened name.
+    """
     pids = (int(entry) for entry in sysfs.names_in(paths.proc()) if entry.isdigit())
     whole = f"{name}_resync"
     threads = sorted((thread[1], pid, thread[0]) for pid in pids if (thread := _kernel_thread(pid)))
@@ -173,7 +184,7 @@ def is_sync_thread(name: str, pid: int) -> bool:
 
 
 def thread_start(pid: int) -> float:
-    """In seconds since boot, or 0 if it is gone."""
+    """When a thread began, in seconds since boot, or 0 if it is gone."""
     thread = _kernel_thread(pid)
     return thread[1] / _TICKS_A_SECOND if thread else 0.0
 
@@ -188,7 +199,7 @@ def _kernel_thread(pid: int) -> tuple[str, int] | None:
 
 
 def sectors_read(device: str) -> int:
-    """The device's total since boot, or 0 if it is gone."""
+    """The sectors read from a device since boot, or 0 if it is gone."""
     cells = sysfs.read(sysfs.block(device) / "stat").split()
     return int(cells[2]) if len(cells) > 2 else 0
 
@@ -217,5 +228,5 @@ def start_check(name: str) -> None:
 
 
 def end_check(name: str) -> None:
-    """Blocks until md's thread has ended."""
+    """Ends the array's check, and blocks until md's thread has ended."""
     _write(folder(name) / "sync_action", "idle")

@@ -23,7 +23,7 @@ class Layout(NamedTuple):
 
     @property
     def check_sectors(self) -> int:
-        """0 where there is no check."""
+        """How many sectors a check runs over, or 0 where there is no check."""
         if self._is_raid10:
             return self._rows * self.disks // self._near * self.chunk
         return self.member_sectors if self.level in ("raid1", *PARITY_LEVELS) else 0
@@ -67,7 +67,7 @@ class Layout(NamedTuple):
 
     @property
     def _rows(self) -> int:
-        """Of chunks across the members, in one far copy."""
+        """The rows of chunks across the members, in one far copy."""
         return self.member_sectors // self.chunk // self._far
 
     def _array_chunk(self, slot: int, place: int) -> int:

@@ -53,18 +53,21 @@ def device_at(path: str) -> str | None:
 
 
 def unescaped(path: str) -> str:
-    """/proc writes a space in a path as \\040."""
+    """Undoes the escapes in a path from /proc.
+
+    /proc writes a space in a path as \\040.
+    """
     return re.sub(r"\\([0-3][0-7]{2})", lambda octal: chr(int(octal[1], 8)), path)
 
 
 def machines_mountinfo() -> Path:
-    """Init's, since the service's own holds the mounts of its sandbox too."""
+    """The path of init's mountinfo, since the service's own holds the mounts of its sandbox too."""
     inits = paths.proc() / "1" / "mountinfo"
     return inits if os.access(inits, os.R_OK) else paths.proc() / "self" / "mountinfo"
 
 
 def mount_table(mountinfo: Path | None = None) -> list[Mount]:
-    """In the order they were mounted. By default, as this process sees them."""
+    """The mounts, in the order they were mounted. By default, as this process sees them."""
     try:
         text = os.fsdecode((mountinfo or paths.proc() / "self" / "mountinfo").read_bytes())
     except OSError:

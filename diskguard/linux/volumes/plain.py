@@ -14,7 +14,10 @@ _TRANSPARENT = ("CRYPT-", "part")  # dm-crypt and dm-integrity; kpartx
 
 
 def find(devices: Devices) -> Iterator[Volume]:
-    """LUKS is no volume of its own: an open one is named after its mapping."""
+    """The plain filesystems, and the layers that are not understood.
+
+    LUKS is no volume of its own: an open one is named after its mapping.
+    """
     strangers = [device for device in devices.values() if _is_strange_layer(device)]
     for device in strangers:
         yield _not_understood(device, _layer_type(device), devices)
@@ -32,7 +35,7 @@ def find(devices: Devices) -> Iterator[Volume]:
 
 
 def health(volume: Volume) -> Health:
-    """It has none but its disk's."""
+    """A plain volume's health, which is always sound, as it has none but its disk's."""
     return Health()
 
 

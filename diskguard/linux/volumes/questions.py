@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 
 class Question(NamedTuple):
-    """It is asked at first, whenever `state` changes, and after I/O on the disks that it concerns."""
+    """Something that only a volume's own tool can answer.
+
+    It is asked at first, whenever `state` changes, and after I/O on the disks that it concerns.
+    """
 
     ask: Callable[[], object]  # may block, and raises DiskguardError
     state: str = ""

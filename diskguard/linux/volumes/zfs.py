@@ -76,7 +76,10 @@ def health(volume: Volume) -> Health:
 
 
 def _confirmed_health(volume: Volume) -> Health:
-    """Errors since the last answer must keep the disks spinning too."""
+    """A pool's health, confirmed by asking zpool now.
+
+    Errors since the last answer must keep the disks spinning too.
+    """
     known = health(volume)
     pool = _imported_as(volume.id, volume.name, _imported())
     if known.ill_health or pool is None:
@@ -145,7 +148,10 @@ def _volume(guid: str, name: str, names: list[str], devices: Devices, pool: str 
 
 
 def _not_imported(guid: str, label: str, names: list[str], devices: Devices) -> Volume:
-    """Nothing is wrong with an exported pool. It may be in use elsewhere, as in a virtual machine."""
+    """The volume of a pool that is not imported.
+
+    Nothing is wrong with an exported pool. It may be in use elsewhere, as in a virtual machine.
+    """
     volume = _volume(guid, label or "zfs", names, devices, label if label not in states() else None)
     if volume.mounts:
         return replace(volume, problem=_NO_MODULE)
@@ -165,7 +171,7 @@ def _home() -> Path:
 
 
 def _state(volume: Volume) -> str | None:
-    """None if it is not imported."""
+    """The pool's state, or None if it is not imported."""
     pool = _imported_as(volume.id, volume.name, _imported())
     return sysfs.read(_home() / pool / "state") if pool else None
 
@@ -176,7 +182,10 @@ def _imported() -> dict[str, str]:
 
 
 def _imported_as(guid: str, label: str, imported: dict[str, str]) -> str | None:
-    """udev keeps the old label of a pool that was imported under another name."""
+    """The name under which a pool is imported, if it is.
+
+    udev keeps the old label of a pool that was imported under another name.
+    """
     by_guid = next((name for name, its_guid in imported.items() if its_guid == guid), None)
     return by_guid or (label if imported.get(label) == "" and guid != _UNPLACED else None)
 
@@ -186,7 +195,10 @@ def _label(device: Device) -> str:
 
 
 def _by_label(devices: Devices) -> dict[str, list[Device]]:
-    """By their pool's GUID. Spares and caches name no pool, nor does a device that udev has yet to read."""
+    """Groups the devices that have a ZFS label.
+
+    By their pool's GUID. Spares and caches name no pool, nor does a device that udev has yet to read.
+    """
     pools: dict[str, list[Device]] = {}
     for device in filter(_is_marked, devices.topmost()):
         pools.setdefault(device.properties.get("ID_FS_UUID") or _UNPLACED, []).append(device)
@@ -200,7 +212,7 @@ def _is_marked(device: Device) -> bool:
 
 
 def _unused(devices: Devices) -> list[Device]:
-    """Any device with no other use may be part of a pool that no label names."""
+    """The devices with no other use, any of which may be part of a pool that no label names."""
     return [
         device
         for device in devices.topmost()

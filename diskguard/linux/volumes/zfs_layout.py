@@ -55,7 +55,7 @@ class PoolLayout:
         return ((role, leaf) for role, vdev in self._status.vdevs for leaf in vdev.leaves())
 
     def _errors_of_groups(self) -> int:
-        """RAID-Z counts on the group what it cannot lay to one device."""
+        """The errors that RAID-Z counts on a group, since it cannot lay them to one device."""
         return sum(sum(vdev.errors) for _, vdev in self._status.vdevs)
 
     def _device(self, leaf: Vdev) -> str | None:

@@ -55,7 +55,10 @@ def _zpool(*arguments: str) -> programs.Finished:
 
 
 def _drop_privileges() -> None:
-    """Without CAP_SYS_ADMIN, zpool can neither change a pool nor read its error log from the disks."""
+    """Gives up this thread's capabilities.
+
+    Without CAP_SYS_ADMIN, zpool can neither change a pool nor read its error log from the disks.
+    """
     libc = ctypes.CDLL(None, use_errno=True)
     header, nothing = (ctypes.c_uint32 * 2)(_CAPABILITY_VERSION_3, 0), (ctypes.c_uint32 * 6)()
     if libc.prctl(_PR_SET_NO_NEW_PRIVS, *map(ctypes.c_ulong, (1, 0, 0, 0))) or libc.capset(header, nothing):

@@ -38,7 +38,10 @@ class Vdev(NamedTuple):
 
 
 class PoolStatus(NamedTuple):
-    """It holds nothing that changes by the second, such as a scrub's progress."""
+    """What `zpool status` says of one pool.
+
+    It holds nothing that changes by the second, such as a scrub's progress.
+    """
 
     vdevs: tuple[tuple[str, Vdev], ...]  # the top-level ones, each after its role: data, log, cache or spare
     scanning: bool  # a scrub or resilver runs

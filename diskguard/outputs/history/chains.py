@@ -44,7 +44,7 @@ class Chains:
         return self._headers_at(self._places[owner])
 
     def slots(self, owner: str) -> list[int]:
-        """Of its sound pages, other than the headers."""
+        """The slots of an owner's sound pages, other than the headers."""
         if owner not in self._slots:
             headers = self.headers(owner)
             found, whole = walk(self.file.read, owner, headers, self._backs)
@@ -91,7 +91,7 @@ class Chains:
         return slot
 
     def rewrite(self, slot: int, page: Page) -> None:
-        """Other content, in the same place in the chain."""
+        """Replaces a page's content, and keeps its place in the chain."""
         ring = [*self.headers(page.owner), *self.slots(page.owner)]
         self.file.write(slot, replace(page, links=links_of(ring, ring.index(slot), self._backs)))
 

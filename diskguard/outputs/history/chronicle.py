@@ -44,7 +44,10 @@ class _Mark(NamedTuple):
 
 
 class Timeline:
-    """It needs a snapshot only at the start of each cell, since counters tell what happened in between."""
+    """Keeps each disk's last day of sleep and work, cell by cell.
+
+    It needs a snapshot only at the start of each cell, since counters tell what happened in between.
+    """
 
     def __init__(self, day: Day | None = None) -> None:
         # One value, so that other threads see its parts change together.
@@ -55,7 +58,7 @@ class Timeline:
         self._state = self._advanced(snapshot.time, marks), marks
 
     def until(self, snapshot: Snapshot) -> Day:
-        """With the cell that is still open. From any thread."""
+        """The day so far, with the cell that is still open. Safe from any thread."""
         return self._advanced(snapshot.time, _marks(snapshot))
 
     def _advanced(self, now: float, marks: dict[str, _Mark]) -> Day:

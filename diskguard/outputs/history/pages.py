@@ -39,12 +39,15 @@ _decoder = msgspec.msgpack.Decoder(Page)
 
 
 def fits(page: Page) -> bool:
-    """With room to spare for longer links."""
+    """True if the page fits its slot, with room to spare for longer links."""
     return len(msgspec.msgpack.encode(page)) <= PAGE - _HEAD.size - 32
 
 
 class PageFile:
-    """Whatever is not exactly as it was written, and where it was written, reads as None."""
+    """A file of checksummed pages.
+
+    Whatever is not exactly as it was written, and where it was written, reads as None.
+    """
 
     def __init__(self, path: Path, writable: bool = False) -> None:
         self.path = path
@@ -58,7 +61,10 @@ class PageFile:
         os.close(descriptor)
 
     def raw(self, slot: int) -> bytes:
-        """A bad sector is tried only once, since each try can take a minute."""
+        """A slot's bytes, unchecked.
+
+        A bad sector is tried only once, since each try can take a minute.
+        """
         if slot not in self._unreadable:
             try:
                 return os.pread(self._descriptor, PAGE, slot * PAGE)
@@ -94,7 +100,7 @@ class PageFile:
         os.pwrite(self._descriptor, data, slot * PAGE)
 
     def allocate(self, pages: int) -> None:
-        """So that a full filesystem cannot refuse a later write."""
+        """Reserves the file's whole size, so that a full filesystem cannot refuse a later write."""
         if os.fstat(self._descriptor).st_size < pages * PAGE:
             os.posix_fallocate(self._descriptor, 0, pages * PAGE)
 
@@ -118,7 +124,7 @@ def walk(
 
     @cache
     def links(slot: int) -> tuple[int, ...] | None:
-        """Empty for a lost page, and None for one that cannot be in this chain."""
+        """A page's pointers: empty for a lost page, and None for one that cannot be in this chain."""
         page = read(slot)
         if page is None:
             return ()

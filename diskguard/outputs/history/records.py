@@ -64,7 +64,7 @@ class Record(Struct, frozen=True, gc=False):
     data_lost: int | None = None
 
     def plus(self, later: "Record") -> "Record":
-        """Both as one, under this one's time."""
+        """Merges this record with a later one, under this one's time."""
         values = {name: value for name in _READ if (value := getattr(later, name)) is not None}
         values |= {name: getattr(self, name) + getattr(later, name) for name in _SUMS}
         extremes = (self.temperature_min, self.temperature_max, later.temperature_min, later.temperature_max)
@@ -118,7 +118,7 @@ def record_of(disk: DiskStatus, since: float, before: Sequence[int]) -> Record:
 
 
 def smart_values(smart: SmartReading) -> dict[str, int | None]:
-    """By their names in a record."""
+    """A reading's values, by their names in a record."""
     values = {name: getattr(smart, name, None) for name in _READ}
     values |= {name: smart.defects.get(number) for number, name in DEFECT_ATTRIBUTES.items()}
     values |= dict.fromkeys(("temperature_min", "temperature_max"), smart.temperature)
@@ -141,7 +141,7 @@ class History:
             return [self._label(owner) for owner in self.chains.owners]
 
     def batches(self, disk_id: str, series: Series, last_pages: int = 0) -> Iterator[list[Record]]:
-        """Oldest first and a page at a time, since ten years are too many to hold."""
+        """A disk's records, oldest first and a page at a time, since ten years are too many to hold."""
         with self.lock:
             slots = self._slots(disk_id, series)[-last_pages:]
         for slot in slots:

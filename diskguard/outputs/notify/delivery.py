@@ -59,7 +59,10 @@ class Courier:
         return letter.doubts.get(self._channel.key, [])
 
     def _is_due(self, letter: Letter, oldest: bool) -> bool:
-        """Of the letters in doubt, only the oldest is repeated until the channel shows that it works."""
+        """True if a letter should be tried on this channel now.
+
+        Of the letters in doubt, only the oldest is repeated until the channel shows that it works.
+        """
         if not (tries := self._tries(letter)):
             return True
         if not oldest or len(tries) > len(DOUBT_WAITS):

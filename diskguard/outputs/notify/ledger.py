@@ -172,7 +172,7 @@ def key(concern: Concern) -> str:
 
 
 def worth_sending(status: DaemonStatus) -> Iterator[Concern]:
-    """A warning about undelivered warnings would only join them."""
+    """The concerns to send: all but that about undelivered warnings, which would only join them."""
     return (concern for concern in status.concerns() if concern.code != "undelivered")
 
 

@@ -162,6 +162,9 @@ def _when(moment: float) -> str:
 
 
 def _plain(text: str, longest: int = _LONGEST_LINE) -> str:
-    """Names come from drives. They must neither break a line nor pass for an encoded word of a header."""
+    """Makes a line of a message safe, and shortens it.
+
+    Names come from drives. They must neither break a line nor pass for an encoded word of a header.
+    """
     text = "".join(mark if mark.isprintable() else " " for mark in text).replace("=?", "= ?")
     return text if len(text) <= longest else f"{text[: longest - 3]}..."

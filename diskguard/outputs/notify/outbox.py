@@ -43,14 +43,14 @@ def summary_store() -> Store[Summary]:
 
 
 def read_summary() -> Summary | None:
-    """None if the sender has left no summary that can be read."""
+    """The sender's last summary, or None if it has left none that can be read."""
     with suppress(OSError):
         return summary_store().load(set_aside=False).content
     return None
 
 
 def fingerprint(status: DaemonStatus) -> list[str]:
-    """It changes whenever the sender might have something to say."""
+    """A summary of the concerns that changes whenever the sender might have something to say."""
     return sorted(
         f"{key(each)} {each.code} {each.urgency} {each.count} {each.copies_left} {sorted(each.losses)}"
         for each in worth_sending(status)
@@ -65,7 +65,7 @@ def find_sendmail() -> str | None:
 
 
 def uses_mail(settings: NotifySettings) -> bool:
-    """The default address counts only where there is a sendmail."""
+    """True if warnings go by mail. The default address counts only where there is a sendmail."""
     return bool(settings.mail) and (settings.mail != NotifySettings().mail or find_sendmail() is not None)
 
 

@@ -78,7 +78,10 @@ def _parts(service: Any, letter: Letter) -> list[Letter]:
 
 
 def split(text: str, room: int) -> list[str]:
-    """At most MOST_PARTS texts of up to `room` characters, broken between paragraphs where possible."""
+    """Splits a long message into parts.
+
+    At most MOST_PARTS texts of up to `room` characters, broken between paragraphs where possible.
+    """
     room = max(room, len(_CUT_SHORT))
     parts: list[str] = []
     for paragraph in text.strip().split("\n\n"):

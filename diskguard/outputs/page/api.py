@@ -76,7 +76,7 @@ def _month(history: History, now: float) -> list[dict[str, float]]:
 
 
 def find_disk(name: str, daemon: DaemonStatus, past: Past) -> Label | None:
-    """By its id, or while it is present, by its kernel name or serial."""
+    """Finds a disk by its id, or while it is present, by its kernel name or serial."""
     disks: Sequence[DiskStatus] = daemon.snapshot.disks
     known = [*map(Label.of, disks), *(past.history.labels() if past.history else ())]
     named = (Label.of(disk) for disk in disks if name in (disk.device, disk.serial))
@@ -95,5 +95,5 @@ def history(label: Label, dry_run: bool, stored: History | None) -> Iterator[byt
 
 
 def wakeups(disk_id: str, past: Past) -> list[dict[str, Any]]:
-    """Newest first."""
+    """A disk's recent wake-ups, newest first."""
     return [{key: event.get(key) for key in _OF_A_WAKE} for event in reversed(past.wakeups(disk_id))]

@@ -33,7 +33,7 @@ HEADERS = (
 
 
 class Answer(NamedTuple):
-    """A long body is made piece by piece, as the client takes it."""
+    """The answer to one HTTP request. A long body is made piece by piece, as the client takes it."""
 
     status: str
     body: bytes | Iterable[bytes]
@@ -89,7 +89,10 @@ class Site:
         self._recent: dict[str, tuple[float, Answer]] = {}
 
     def accepts(self, host: str) -> bool:
-        """For a server on loopback: another site's name for 127.0.0.1 must not open it to that site."""
+        """True if the request's Host is one that the page may be served under.
+
+        For a server on loopback: another site's name for 127.0.0.1 must not open it to that site.
+        """
         name = _host_name(host)
         return is_loopback(name) or name in self._allowed
 

@@ -196,7 +196,10 @@ class Outlook(dict[int, Step]):
             start = step[1]
 
     def learn(self, seconds: float) -> None:
-        """The gap has ended, and this outlook with it. Each cue's weight moves by the forecast's error."""
+        """Learns from the gap, which has ended after so many seconds.
+
+        The gap has ended, and this outlook with it. Each cue's weight moves by the forecast's error.
+        """
         if seconds <= AGES[0]:
             return
         memory, weights, lesson = self.memory, self._weights.copy(), min(seconds, _LONGEST_LESSON)

@@ -30,11 +30,11 @@ class IdleGaps:
         self._listener: Callable[[Outlook], None] | None = None
 
     def tell(self, listener: Callable[[Outlook], None]) -> None:
-        """It is called as each gap ends, before anything is learnt from it."""
+        """Sets the listener that is called as each gap ends, before anything is learnt from it."""
         self._listener = listener
 
     def tell_so_far(self) -> None:
-        """The end of this gap will not be seen."""
+        """Tells the listener of the present gap, whose end will not be seen."""
         if self._listener and self.idle:
             self._listener(self.outlook())
 
@@ -55,7 +55,7 @@ class IdleGaps:
         note_use(self._memory.gaps, began, size)
 
     def outlook(self) -> Outlook:
-        """Nothing is learnt during a gap, so one forecast serves all of it."""
+        """The forecast for the present gap. Nothing is learnt during a gap, so one serves all of it."""
         outlook = self._outlook
         if outlook is None or outlook.began != self._began or outlook.memory is not self._memory.gaps:
             outlook = self._outlook = Outlook(self._memory.gaps, self._began)

@@ -92,7 +92,10 @@ class Health:
 
     @property
     def unknown(self) -> bool:
-        """It should have SMART, but gives no verdict. One failed read after a good one is not yet that."""
+        """True if it should have SMART, but gives no verdict.
+
+        One failed read after a good one is not that.
+        """
         if self.reading is None:
             return self._failures > 0
         return self._failures > 1 or (self.reading.passed is None and not self._smart_fails)
@@ -155,14 +158,17 @@ class Health:
             self._absent = self.tried = True
 
     def not_asked(self, clock: float) -> None:
-        """The host would not send the command."""
+        """Notes that the host would not send the command, and plans another try."""
         self._tried(clock, min(self._settings.smart_interval, SMART_RETRY))
 
     def found_asleep(self, clock: float) -> None:
         self.due_at = clock + min(self._settings.smart_interval, SMART_RETRY)
 
     def ask_by(self, clock: float) -> None:
-        """For planned work, which unlike watching may wake the disk that holds the tools."""
+        """Asks for a reading by this time.
+
+        For planned work, which unlike watching may wake the disk that holds the tools.
+        """
         self.due_at, self.needed = min(self.due_at, clock), True
 
     def ask_soon(self, clock: float) -> None:
@@ -179,7 +185,7 @@ class Health:
         return abs(time - reading.time) >= max_age
 
     def woken_for_reading(self, clock: float) -> None:
-        """Once is enough, even if no reading comes of it."""
+        """Notes that it was woken for a reading. Once is enough, even if no reading comes of it."""
         self._no_wake_before = clock + min(self._settings.smart_max_age, DAY)
         self.ask_by(clock)
 

@@ -14,7 +14,10 @@ WAKE_ERROR_WINDOW = 120.0
 
 
 class Spindle:
-    """Only what the drive confirmed is believed. Times are on the controller's clock, which never jumps."""
+    """One disk's power state, and what holds it spinning.
+
+    Only what the drive confirmed is believed. Times are on the controller's clock, which never jumps.
+    """
 
     def __init__(self, memory: DiskMemory, clock: float) -> None:
         self._memory = memory  # its strikes, wake errors, and counts of spin-downs and wake-ups
@@ -56,7 +59,7 @@ class Spindle:
         self.probe_after(max(self.probe_due_at, clock + probe_interval))
 
     def was_stopped(self, power: Power, confirmed: bool, clock: float) -> None:
-        """By us, in this run or an earlier one, as far as is known."""
+        """Notes that we stopped it, in this run or an earlier one."""
         self.found(power, clock)
         self.stopped = self.stopped_by_us = True
         self.confirmed = confirmed
@@ -88,7 +91,7 @@ class Spindle:
         self.probe_due_at = clock
 
     def hold(self, until: float, reason: Why) -> None:
-        """No spin-down before then."""
+        """Rules out a spin-down before this time."""
         self.held_until, self.held_for = until, reason
 
     def strike(self, clock: float) -> None:

@@ -20,7 +20,7 @@ SHORTEST_SPAN = 600.0
 
 
 class SelfTestLog:
-    """`time` is in epoch seconds, and `clock` is the controller's."""
+    """One disk's self-tests, past and running. `time` is epoch seconds, and `clock` is the controller's."""
 
     def __init__(self, memory: SelfTestMemory) -> None:
         self._memory = memory
@@ -108,7 +108,7 @@ class SelfTestLog:
 
     @property
     def expected_seconds(self) -> float:
-        """Of the running test. Someone else's is taken to be a long one."""
+        """How long the running test should take. Someone else's is taken to be a long one."""
         if self.abilities is None:
             return DAY
         test, (short, long, blocks) = self.own and self.own.test, _figures(self.abilities)
@@ -197,7 +197,10 @@ class SelfTestLog:
         self.cancelled = self.stalled = self._supervised = False
 
     def strongest_that_fits(self, time: float, local_time: float) -> SelfTest | None:
-        """Bellam (2009), 6.4 and 7.3: the highest level of checking that the slack allows."""
+        """The test to start now, if any is due and fits the hours.
+
+        Bellam (2009), 6.4 and 7.3: the highest level of checking that the slack allows.
+        """
         if self.requested:
             return SelfTest(self.requested)
         if self.abilities is None:
@@ -234,7 +237,7 @@ class SelfTestLog:
         return self.is_overdue(time) and time >= self._memory.no_wake_before
 
     def woken(self, time: float) -> None:
-        """Once a day is enough, even if no test comes of it."""
+        """Notes that it was woken for a test. Once a day is enough, even if no test comes of it."""
         self._memory.no_wake_before = time + NEXT_TRY
 
     def waits(self, reason: Why) -> None:
@@ -264,7 +267,7 @@ class SelfTestLog:
         self.end_retry_at = clock + HOUR
 
     def given_up(self, time: float) -> None:
-        """It would not start, or we ended it."""
+        """Notes that a test would not start, or that we ended it."""
         self._cut_short(self.own.test if self.own else self._asked, time)
         self._memory.requested = None
         self._ended()

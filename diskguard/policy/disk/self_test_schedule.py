@@ -36,7 +36,7 @@ def place_in_first_weeks(disk_id: str, partners: list[str]) -> float:
 
 
 class SelfTestSchedule:
-    """Times are in epoch seconds."""
+    """When one disk's self-tests are due, and how long they have waited. Times are in epoch seconds."""
 
     def __init__(self, memory: SelfTestMemory) -> None:
         self._memory = memory  # its fields from first_long on
@@ -48,7 +48,10 @@ class SelfTestSchedule:
     def configure(
         self, settings: SelfTestSettings | None, last: dict[SelfTestKind, float], sick: bool
     ) -> None:
-        """No settings mean that nothing is due. `sick` brings the first long test forward."""
+        """Takes in the intervals, and when each kind of test last ran.
+
+        No settings mean that nothing is due. `sick` brings the first long test forward.
+        """
         self._has_symptoms = sick
         self._intervals = (
             {SHORT: settings.short, LONG: settings.long} if settings else {SHORT: 0.0, LONG: 0.0}

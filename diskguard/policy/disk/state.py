@@ -80,7 +80,7 @@ class DiskState:
 
     @property
     def will_spin(self) -> bool:
-        """It spins, and has not been told to stop."""
+        """True if it spins, and has not been told to stop."""
         return self.spindle.spins and not (self.pending and self.pending.kind is Kind.SPIN_DOWN)
 
     def place(
@@ -134,7 +134,7 @@ class DiskState:
         self.memory.primary = self.role is Role.PRIMARY
 
     def end_term(self) -> None:
-        """It has served the reads for long enough."""
+        """Ends its turn as primary, since it has served the reads for long enough."""
         self.memory.term_seconds = 0.0
 
     def begin_command(self, action: Action, clock: float) -> None:

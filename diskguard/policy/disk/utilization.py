@@ -10,7 +10,10 @@ from diskguard.policy.memory import DiskMemory
 
 
 def busy_seconds(activity: Activity, settings: DiskSettings, at_most: float = inf) -> float:
-    """Some kernels give md no busy time, so it is then estimated from what was moved."""
+    """How long this I/O kept a disk busy.
+
+    Some kernels give md no busy time, so it is then estimated from what was moved.
+    """
     if not (busy := activity.busy):
         moving = (activity.read_bytes + activity.write_bytes) / settings.throughput
         busy = max(moving, (activity.reads + activity.writes) / settings.iops)
@@ -50,7 +53,7 @@ class Usage:
 
     @property
     def failure_rate(self) -> float:
-        """Modelled, per year, at the utilization that it has seen."""
+        """The modelled yearly failure rate, at the utilization that it has seen."""
         rated = self._memory.rated_seconds
         return self._memory.failure_rate_seconds / rated if rated else self._idle_failure_rate
 

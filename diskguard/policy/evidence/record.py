@@ -55,7 +55,7 @@ class KernelRecord:
 
     @property
     def counts(self) -> Mapping[str, int]:
-        """By symptom, over the disk's life."""
+        """The counts by symptom, over the disk's life."""
         return self._memory.counts
 
     @property
@@ -133,7 +133,7 @@ class KernelRecord:
             self._memory.accepted.pop(SLOW, None)
 
     def accept(self, symptoms: Iterable[Symptom]) -> None:
-        """Only a rise in these is news from now on."""
+        """Accepts these symptoms, so that only a rise in them is news."""
         self._memory.accepted |= {s.code: s.count for s in symptoms if s.code in SYMPTOM_ENTRIES}
 
     def forget(self) -> None:
@@ -173,7 +173,10 @@ class KernelRecord:
         return f"{text}; {memory.volume} had {'another' if memory.other_copy else 'no other'} copy"
 
     def _severity(self, code: str) -> Severity:
-        """Once accepted, damage to the disk still counts against it, but a mended cable does not."""
+        """How grave one of the kernel's symptoms is.
+
+        Once accepted, damage to the disk still counts against it, but a mended cable does not.
+        """
         if code in (Failure.MEDIUM, Failure.LOST):
             return "failing" if self._is_news(code) else "watch"
         passing = code in (Failure.TIMEOUT, Failure.LINK, Failure.OTHER)

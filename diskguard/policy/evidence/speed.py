@@ -73,7 +73,10 @@ class Speed:
         self._was_steady = steady
 
     def weigh(self, seconds: float, against_verdict: bool) -> None:
-        """Time that bears the verdict out counts double, so that scattered bursts never add up."""
+        """Adds time that speaks for or against the present verdict.
+
+        Time that bears the verdict out counts double, so that scattered bursts never add up.
+        """
         self.doubt = self.doubt + seconds if against_verdict else max(0.0, self.doubt - 2 * seconds)
 
     def settle(self) -> None:

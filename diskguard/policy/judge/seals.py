@@ -10,7 +10,10 @@ SEALS = Subject("volume", "seals", "seals")
 
 
 def of_seals(seals: SealStatus) -> Iterator[Concern]:
-    """Damage that a command has found counts in a dry run too. Work is overdue only if it was promised."""
+    """Damaged and unreadable files, a damaged ledger, and overdue work.
+
+    Damage that a command has found counts in a dry run too. Work is overdue only if it was promised.
+    """
     if count := seals.damaged:
         yield SEALS.has(
             "seal_damage", f"{count:,} sealed file{'s are' if count > 1 else ' is'} damaged", count

@@ -27,7 +27,7 @@ def scrub(group: Group, gate: Gate, observation: Observation, sleep_wanted: bool
 
 
 def holds_disks(group: Group) -> bool:
-    """As of the last step."""
+    """True if a scrub kept the group's disks from sleep, as of the last step."""
     return any(each.scrubber.holding and not each.unscrubbed for each in group.array_states)
 
 

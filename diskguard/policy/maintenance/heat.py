@@ -8,7 +8,7 @@ PRESSING_MARGIN = 1  # degrees under real danger
 
 
 def degrees_to_spare(state: DiskState) -> float:
-    """Under warn_temperature, as of the last reading."""
+    """The degrees by which the last reading was under warn_temperature."""
     return (state.settings.warn_temperature or _usual_limit(state)) - _degrees(state)
 
 
@@ -24,7 +24,10 @@ def must_end_test(state: DiskState, time: float) -> bool:
 
 
 def _room(state: DiskState, time: float) -> float:
-    """An operator's limit may be a low one, meant as an early warning. The drive's own always counts."""
+    """The degrees by which the disk may still warm up under a test.
+
+    An operator's limit may be a low one, meant as an early warning. The drive's own always counts.
+    """
     if state.health.reading and state.health.reading.is_overheated:
         return 0.0
     if state.tests.schedule.is_pressing(time):

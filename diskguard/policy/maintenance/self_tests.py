@@ -138,7 +138,10 @@ def _reason_to_end(group: Group, state: DiskState) -> Why | None:
 
 
 def _lost_a_copy(group: Group, state: DiskState) -> Why | None:
-    """The disk's own defects are what the test is there to find, so they do not end it."""
+    """The ill health that should end this disk's test, if any.
+
+    The disk's own defects are what the test is there to find, so they do not end it.
+    """
     if group.ill_health in (Why.DISK_FAILING, Why.HEALTH_UNKNOWN):
         partner_fails = any(other.health.failing for other in group.disks.values() if other is not state)
         return Why.DISK_FAILING if partner_fails else None

@@ -13,7 +13,7 @@ WRITE_FOLLOWS_WITHIN = 15.0  # seconds after the primary has spun up
 
 
 def operator_flagged(member: Member) -> bool:
-    """Such a flag is used, and never changed."""
+    """True if the operator set this member's write-mostly flag, which is then used and never changed."""
     return member.write_mostly and not member.steered
 
 

@@ -24,7 +24,10 @@ def steer(group: Group, gate: Gate) -> None:
 
 
 def steer_before_sleep(group: Group, gate: Gate) -> bool:
-    """Once a disk sleeps, a flag would wake it. Returns whether sleep must wait for one."""
+    """Steers reads off the backups that are about to sleep.
+
+    Once a disk sleeps, a flag would wake it. Returns whether sleep must wait for one.
+    """
     if not group.flags.missing or group.clock < group.flags.may_change_at or group.load.above_zone:
         return False
     if not group.all_spinning():
@@ -83,7 +86,9 @@ def _clear(group: Group, gate: Gate, flag: Flag, reason: Why) -> None:
 
 
 def _wake_spares(group: Group, gate: Gate, reason: Why) -> bool:
-    """A flag is written to spares too, but users' writes are not, so they would be waited for in vain.
+    """Wakes the sleeping spares, if only they stand in the way of a flag.
+
+    A flag is written to spares too, but users' writes are not, so they would be waited for in vain.
 
     Returns whether only spares are in the way.
     """

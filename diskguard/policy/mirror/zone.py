@@ -31,7 +31,10 @@ FLOOR = 0.02
 
 
 class Hysteresis:
-    """CAPST (4.3): utilization must move clearly before the policy follows it."""
+    """Smooths the utilization that the policy acts on.
+
+    CAPST (4.3): utilization must move clearly before the policy follows it.
+    """
 
     def __init__(self, history: int, threshold: float) -> None:
         self._history: deque[float] = deque(maxlen=history)
@@ -70,7 +73,10 @@ class Load:
         self.above_zone = False
 
     def configure(self, settings: ArraySettings, zones: list[Zone]) -> None:
-        """The group's zone is what its disks' zones have in common."""
+        """Takes in the settings and the disks' safe zones.
+
+        The group's zone is what its disks' zones have in common.
+        """
         if (settings.history, settings.hysteresis) != (self._settings.history, self._settings.hysteresis):
             self._hysteresis = Hysteresis(settings.history, settings.hysteresis)
         self._settings = settings

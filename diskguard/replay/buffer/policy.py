@@ -79,7 +79,7 @@ class Popularity:
         self.counts: dict[int, float] = defaultdict(float)
 
     def most_popular(self, count: int) -> set[int]:
-        """Also starts the next period."""
+        """The most popular lines. It also starts the next period."""
         top = heapq.nlargest(count, self.counts, key=self.counts.__getitem__)
         kept = {key: value / 2 for key, value in self.counts.items() if value > self._FORGOTTEN}
         self.counts = defaultdict(float, kept)

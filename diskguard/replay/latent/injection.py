@@ -49,7 +49,10 @@ class _FaultyHost(SimulatedHost):
 
 
 class Injection:
-    """Feed it a whole recording, then ask for the result, which is where the time goes."""
+    """Replays a recording with injected errors.
+
+    Feed it a whole recording, then ask for the result, which is where the time goes.
+    """
 
     def __init__(
         self,

@@ -44,7 +44,10 @@ class Loop:
         )
 
     def repeated(self, seconds: float) -> Iterator[Interval]:
-        """A recording of a day or more is cut to whole days, so that its jobs keep their time of day."""
+        """The recording, repeated for so many seconds.
+
+        A recording of a day or more is cut to whole days, so that its jobs keep their time of day.
+        """
         first, last = self.start, self._samples[-1].end
         period = (last - first + DAY - NEARLY_A_DAY) // DAY * DAY or last - first
         samples = [

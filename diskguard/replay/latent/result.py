@@ -10,7 +10,7 @@ FATES = ("crc", "ecc", "read", "overwrite", "scrub", "wrong_read", "both_copies"
 
 
 class Latency(Struct, frozen=True):
-    """From an error to its end. One that outlasts the run counts with its age so far."""
+    """The times from an error to its end. One that outlasts the run counts with its age so far."""
 
     errors: int
     still_latent: int

@@ -26,7 +26,10 @@ WRITEBACK = 30.0  # the longest that Linux keeps a page dirty by default
 
 
 def flipped_bits(rng: Random, among: int, burst_share: float = BURST_SHARE) -> list[int]:
-    """While a transient lasts, each further bit is as likely wrong as right."""
+    """The bits that one transient flips.
+
+    While a transient lasts, each further bit is as likely wrong as right.
+    """
     length = max(1, round(rng.gauss(BURST_BITS, BURST_SPREAD))) if rng.random() < burst_share else 1
     first, noise = rng.randrange(among - length), rng.getrandbits(length) | 1
     return [first + bit for bit in range(length) if noise >> bit & 1]
@@ -45,7 +48,10 @@ class _Memory:
         self._ended["ecc" if seen and self._has_ecc else "wrong_read"].append(latency)
 
     def write_out(self, seen: bool, now: float, latency: float, overwritten_after: float) -> None:
-        """md sends the one page to every disk, so the copies agree and no scrub can tell."""
+        """Follows a garbled page of memory as it is written to the disks.
+
+        md sends the one page to every disk, so the copies agree and no scrub can tell.
+        """
         if seen and self._has_ecc:
             self._ended["ecc"].append(latency)
         else:
@@ -88,7 +94,7 @@ class Transients:
         self.scrub = self._on_one_copy.scrub
 
     def step(self, now: float, elapsed: float, load: Activity | None, readers: Sequence[int]) -> None:
-        """`readers` are the copies that serve reads."""
+        """Lets time pass under this load. `readers` are the copies that serve reads."""
         rng = self._rng
         if load:
             self._on_one_copy.use(load, readers, now)
@@ -132,7 +138,7 @@ class Transients:
                 memory.read(seen, 0.0)
 
     def result(self, now: float) -> dict[str, LevelResult]:
-        """By level."""
+        """What became of the errors, by level."""
         link = self._on_one_copy.fates(now)
         # md does not compare the copies on a read, so a read that meets flipped data catches nothing.
         del link["read"]

@@ -56,7 +56,10 @@ def _readers(array: Array) -> list[int]:
 
 
 class Trial:
-    """Errors are injected from start to end. Those above the platter meet diskguard's schedule alone."""
+    """One array's run with injected errors, under each schedule.
+
+    Errors are injected from start to end. Those above the platter meet diskguard's schedule alone.
+    """
 
     def __init__(
         self,

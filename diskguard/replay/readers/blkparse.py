@@ -45,7 +45,7 @@ def _requests(file: TextFile, context: Context) -> Iterator[tuple[int, BlockRequ
 
 
 def events(file: TextFile, context: Context) -> Iterator[tuple[int, BlockRequest | blocks.Edge]]:
-    """By line, with times that never run backwards."""
+    """The file's requests by line, with times that never run backwards."""
     context.format = context.format or "blkparse"
     return blocks.in_order(_requests(file, context), file, context)
 

@@ -121,7 +121,10 @@ class _Requests:
 def events(
     file: TextFile, layout: Layout, context: Context, *, offsets: bool
 ) -> Iterator[tuple[int, BlockRequest | Edge]]:
-    """By line, with times that never run backwards. Unless `offsets` are asked for, they are 0."""
+    """The requests of a block trace.
+
+    By line, with times that never run backwards. Unless `offsets` are asked for, they are 0.
+    """
     context.format = context.format or "block trace"
     offset_at = layout.at.get("sector", layout.at.get("offset")) if offsets else None
     if offsets and offset_at is None:

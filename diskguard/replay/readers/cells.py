@@ -13,7 +13,10 @@ _UNKNOWN = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
-    """Trimmed, without empty cells at the end. A delimiter of None is any white space."""
+    """Splits a line into cells.
+
+    Trimmed, without empty cells at the end. A delimiter of None is any white space.
+    """
     if delimiter and '"' in line:
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -28,7 +31,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    """A spreadsheet's #N/A or #DIV/0! is a broken cell, and must not hide its row."""
+    """True for a comment. A spreadsheet's #N/A or #DIV/0! is a broken cell, and must not hide its row."""
     return line.startswith("#") and not re.match(r"#(N/A|[A-Z/0]+[!?]|#+[,;])", line)
 
 

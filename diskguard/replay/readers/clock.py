@@ -107,7 +107,10 @@ class Clock:
         return self.stated_offset or 0.0
 
     def moment(self, text: str, likely: DateOrder | None = None) -> float:
-        """Epoch seconds. Without a `likely` order, a date such as 01/02/24 is refused."""
+        """Parses a date and time.
+
+        Epoch seconds. Without a `likely` order, a date such as 01/02/24 is refused.
+        """
         if _EPOCH.fullmatch(text):
             unit, epoch = epoch_unit(float(text))
             return float(text) / unit + epoch
@@ -169,7 +172,10 @@ class Clock:
 
 
 class DayClock:
-    """sar, and old iostat, give the date once in a banner and then only times of day."""
+    """Joins times of day to their date.
+
+    sar, and old iostat, give the date once in a banner and then only times of day.
+    """
 
     def __init__(self, clock: Clock, file_name: str, head: str = "") -> None:
         self._clock = clock
@@ -183,12 +189,18 @@ class DayClock:
         self._day, self._seconds = self._clock.day(text, self._likely_order(text)), 0.0
 
     def _likely_order(self, text: str) -> DateOrder:
-        """sysstat names a file after its day. Failing that, the C locale puts the month first."""
+        """Guesses whether the day or the month comes first.
+
+        sysstat names a file after its day. Failing that, the C locale puts the month first.
+        """
         named = re.search(r"sar?(?:\d{6})?(\d\d)\b", self._file_name)
         return "dmy" if named and text.startswith(named[1]) else "mdy"
 
     def moment(self, text: str) -> float:
-        """Of a time of day. One that runs back by more than summer time explains is on the next day."""
+        """The epoch seconds of a time of day.
+
+        Of a time of day. One that runs back by more than summer time explains is on the next day.
+        """
         if self._day is None:
             raise ValueError("no date precedes this time; keep the first line, which starts with Linux")
         seconds, period = time_of_day(text), 2 * _HALF_DAY
@@ -202,7 +214,7 @@ class DayClock:
         return self._clock.at(self._day, seconds, _offset(text.rpartition(" ")[2]) if " " in text else None)
 
     def stamp(self, text: str) -> float:
-        """Of a date with a time of day."""
+        """The epoch seconds of a date with a time of day."""
         if not self._half_days:
             return self._clock.moment(text, "mdy")
         day, match = _date_and_time(text)
@@ -213,7 +225,10 @@ class DayClock:
 
 
 def _counts_to_twelve(head: str) -> bool:
-    """Some locales, such as en_IN, long had a 12-hour clock with a blank in the place of AM and PM."""
+    """True if the times are on a 12-hour clock that does not say AM or PM.
+
+    Some locales, such as en_IN, long had a 12-hour clock with a blank in the place of AM and PM.
+    """
     times = re.findall(r"(?m)^(?!\s*Linux).{0,40}?(?<![\d:])(\d\d):\d\d:\d\d(.*)", head)
     if any(not 1 <= int(hour) <= 12 or re.match(r"(?i) ?[ap]m\b", rest) for hour, rest in times):
         return False

@@ -130,7 +130,10 @@ def _readings(file: TextFile, context: Context) -> Iterator[tuple[int, dict[int,
 
 
 def read(file: TextFile, context: Context) -> Iterator[Span]:
-    """The first row of a run averages the time since boot, and only sets the start."""
+    """Reads dstat's CSV.
+
+    The first row of a run averages the time since boot, and only sets the start.
+    """
     context.format = context.format or "dstat CSV"
     run = None
     for run, rows in groupby(_readings(file, context), key=itemgetter(0, 1)):

@@ -124,7 +124,7 @@ def as_recording(sources: Iterable[tuple[str, Iterable[Span]]], context: Context
 def open_history(
     paths: Sequence[str], options: Options | None = None, progress: Progress | None = None
 ) -> Recording:
-    """`-` is standard input."""
+    """Opens these files as one recording. `-` is standard input."""
     options = options or Options()
     if len(paths) > 1 and _can_reread(paths):
         paths, options = _oldest_first(paths, options)

@@ -52,7 +52,10 @@ def words_of(name: str) -> list[str]:
 
 
 def measure_of(column: int, name: str) -> Measure | None:
-    """For names such as `Disk write throughput [KB/s]`, `kB_wrtn/s` and `sda_reads`."""
+    """What a column measures, by its heading.
+
+    For names such as `Disk write throughput [KB/s]`, `kB_wrtn/s` and `sda_reads`.
+    """
     device = DEVICE_NAME.search(name)
     words = words_of(DEVICE_NAME.sub("", name))
     reads, writes = bool(_READ & set(words)), bool(_WRITE & set(words))

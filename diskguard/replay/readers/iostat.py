@@ -41,7 +41,10 @@ def with_totals(rows: Iterable[Row], file: TextFile, context: Context) -> Iterat
 
 
 def _between(old: dict[str, Rates], new: dict[str, Rates], seconds: float) -> dict[str, Rates]:
-    """Nothing after a restart, nor with -y, whose totals are not those since boot."""
+    """Each device's activity between two reports of totals.
+
+    Nothing after a restart, nor with -y, whose totals are not those since boot.
+    """
     moved: dict[str, Rates] = {}
     since_boot = False
     for name in filter(old.__contains__, new):

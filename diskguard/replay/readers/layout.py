@@ -37,7 +37,7 @@ _EXPECTED = (
 
 
 class Unit(NamedTuple):
-    """Of a column of bytes."""
+    """The unit of a column of bytes."""
 
     size: float = 1  # in bytes
     per_second: bool = False
@@ -141,7 +141,7 @@ def rows(file: TextFile, layout: Layout) -> Iterator[tuple[int, str]]:
 
 
 class TimeColumn:
-    """Dates, or numbers in the unit that the first one shows."""
+    """Reads a table's times: dates, or numbers in the unit that the first one shows."""
 
     def __init__(self, layout: Layout, context: Context) -> None:
         self._at, self._date_at = layout.at["time"], layout.at.get("date")

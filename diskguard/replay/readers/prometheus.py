@@ -74,7 +74,10 @@ def _pages(
 
 
 def _scrapes(page: list[Series], context: Context) -> list[tuple[float, Scrape]]:
-    """Two jobs may scrape one machine, and their counters must not be added up."""
+    """The scrapes of one target.
+
+    Two jobs may scrape one machine, and their counters must not be added up.
+    """
     by_target: dict[tuple[tuple[str, str], ...], list[Series]] = defaultdict(list)
     for series in page:
         labels = sorted(item for item in series.metric.items() if item[0] not in ("__name__", "device"))

@@ -38,7 +38,7 @@ class _Answer(msgspec.Struct, Generic[_Data]):
 
 
 def literal(text: str) -> str:
-    """PromQL's string escapes include JSON's."""
+    """Quotes a text for PromQL, whose string escapes include JSON's."""
     return json.dumps(text, ensure_ascii=False)
 
 
@@ -63,7 +63,10 @@ class Server:
         return self._get("label/instance/values", parameters, _Answer[list[str] | None]) or []
 
     def samples(self, selector: str, start: int, end: int) -> list[Series]:
-        """As scraped. A range query would repeat the last value over missed scrapes, which looks idle."""
+        """The raw samples in a stretch of time.
+
+        As scraped. A range query would repeat the last value over missed scrapes, which looks idle.
+        """
         parameters = {"query": f"{selector}[{end - start}s]", "time": end}
         return self._get("query", parameters, _Answer[_Matrix]).result
 

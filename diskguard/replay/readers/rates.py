@@ -89,7 +89,10 @@ class Columns:
 
 
 def kernel_name(name: str) -> str:
-    """dev8-16 is sdb on every machine. Numbers that are handed out freely, as to dm, stay as they are."""
+    """The kernel name for one of sysstat's device numbers.
+
+    dev8-16 is sdb on every machine. Numbers that are handed out freely, as to dm, stay as they are.
+    """
     if not (match := re.fullmatch(r"dev(\d{1,4})-(\d{1,7})", name)):
         return name
     major, minor = int(match[1]), int(match[2])

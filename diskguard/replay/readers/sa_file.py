@@ -41,7 +41,7 @@ def _sadf(*arguments: str | Path, output: Path) -> str | None:
 
 
 def _unpack(file: TextFile, copy: Path) -> None:
-    """sadf seeks, and reads nothing compressed."""
+    """Copies the file out unpacked, since sadf seeks and reads nothing compressed."""
     with copy.open("wb") as out:
         for block in file.blocks():
             if out.tell() + len(block) > MAX_SIZE:
@@ -50,7 +50,10 @@ def _unpack(file: TextFile, copy: Path) -> None:
 
 
 def _numbered(sa: Path, table: Path, scratch: Path) -> dict[str, str]:
-    """sadf names devices after those of this machine. For another machine's, gives the file's own numbers."""
+    """Maps the names that sadf gave back to the file's device numbers.
+
+    sadf names devices after those of this machine. For another machine's, gives the file's own numbers.
+    """
     with table.open("rb") as rows:
         host = next((row.partition(b";")[0] for row in rows if not row.startswith(b"#")), b"")
     if host == os.fsencode(os.uname().nodename):

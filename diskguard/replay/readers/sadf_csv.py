@@ -12,7 +12,10 @@ _HEADING = re.compile(r"""[\s"#]*hostname[\s"]*([;,\t|])[\s"]*interval""")
 
 
 class Stretches:
-    """sadf rounds a sample's length to whole seconds, which must not open gaps between samples."""
+    """Joins consecutive samples end to start.
+
+    sadf rounds a sample's length to whole seconds, which must not open gaps between samples.
+    """
 
     def __init__(self) -> None:
         self._start = self._end = -1.0
@@ -55,7 +58,7 @@ def _rows(file: TextFile, context: Context, names: Mapping[str, str]) -> Iterato
 
 
 def read(file: TextFile, context: Context, names: Mapping[str, str] | None = None) -> Iterator[Span]:
-    """`names` replaces those that sadf gave the devices."""
+    """Reads sadf's CSV. `names` replaces those that sadf gave the devices."""
     context.daily = True
     context.format = context.format or "sadf CSV"
     return spans(_rows(file, context, names or {}), file, context)

@@ -22,7 +22,7 @@ _columns = lru_cache(maxsize=8)(Columns)
 
 
 def _samples(file: TextFile, context: Context) -> Iterator[tuple[int, Any]]:
-    """With None before those of each document, of which a file may hold several."""
+    """The file's samples, with None before those of each document, of which a file may hold several."""
     decoder = json.JSONDecoder(parse_float=str, parse_int=str)
     text, line, inside = "", 1, False
     failure: json.JSONDecodeError | None = None

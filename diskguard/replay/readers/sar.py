@@ -61,7 +61,10 @@ def _rows(file: TextFile, context: Context) -> Iterator[Row]:
 
 
 def _unless_thinned(rows: Iterable[Row], file: TextFile) -> Iterator[Row]:
-    """With neither idle rows nor their headings, a pause cannot be told from a long sample or a hole."""
+    """Passes the rows on, but refuses a report from which the idle ones were left out.
+
+    With neither idle rows nor their headings, a pause cannot be told from a long sample or a hole.
+    """
     lengths: dict[float, float] = {}
     any_idle = False
     for row in rows:

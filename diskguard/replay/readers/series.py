@@ -38,7 +38,10 @@ def spans(
     *,
     any_order: bool = False,
 ) -> Iterator[Span]:
-    """A reading tells what happened since the one before. `kinds` has the places that the table fills."""
+    """Turns a table's readings into spans of activity.
+
+    A reading tells what happened since the one before. `kinds` has the places that the table fills.
+    """
     rest = iter(readings)
     first = list(islice(rest, _SURVEYED))
     if any_order or _in_another_order(first):
@@ -53,7 +56,7 @@ def spans(
 
 
 def _in_another_order(readings: list[Reading]) -> bool:
-    """Newest first, or one device after another. Any other disorder is a fault."""
+    """True if the readings come newest first, or one device after another. Any other disorder is a fault."""
     times: dict[str, list[float]] = {}
     for reading in readings:
         times.setdefault(reading.device, []).append(reading.time)
@@ -67,7 +70,10 @@ def _in_another_order(readings: list[Reading]) -> bool:
 def _settled(
     kinds: Mapping[int, Kind], readings: list[Reading], file: TextFile, context: Context
 ) -> dict[int, Kind]:
-    """Running totals that were read as amounts would make an idle disk look busy, and the other way round."""
+    """Decides for each unclear column whether it holds totals or amounts.
+
+    Running totals that were read as amounts would make an idle disk look busy, and the other way round.
+    """
     unsure = [place for place, kind in kinds.items() if kind in ("unstated", "probably total")]
     histories: dict[str, list[tuple[float, ...]]] = {}
     for _, _, device, values in readings if unsure else ():
@@ -95,7 +101,7 @@ def _settled(
 
 
 def _only_grows(history: list[tuple[float, ...]]) -> bool:
-    """But for a rare restart, after which totals begin again near zero."""
+    """True if the values only grow, but for a rare restart, after which they begin again near zero."""
     runs = [values for values, _ in groupby(history)]
     falls = [(a, b) for a, b in pairwise(runs) if any(new < old for old, new in zip(a, b, strict=True))]
     restarts = all(0 < 2 * sum(new) < sum(old) and sum(old) >= _LARGE_TOTAL for old, new in falls)
@@ -112,7 +118,7 @@ class _Meter:
         self._last: dict[str, Sequence[float]] = {}
 
     def activity(self, device: str, values: Sequence[float], seconds: float) -> Activity | None:
-        """None if the totals have begun again."""
+        """A device's activity since its last row, or None if the totals have begun again."""
         moved, last = list(values), self._last.get(device, values)
         self._last[device] = values
         for place in self._totals:

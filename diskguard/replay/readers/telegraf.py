@@ -63,7 +63,10 @@ def _in_rows(file: TextFile, context: Context) -> Iterator[Reading]:
 
 
 def _name_among(tags: list[str]) -> int:
-    """By default the tags are host and name, and perhaps serial and wwid."""
+    """Which of a row's tags names the device.
+
+    By default the tags are host and name, and perhaps serial and wwid.
+    """
     named = [at for at, tag in enumerate(tags) if DEVICE_NAME.fullmatch(tag)]
     return named[-1] if named else min(1, len(tags) - 1)
 

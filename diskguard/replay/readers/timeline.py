@@ -97,7 +97,10 @@ class Timeline:
         return seconds > min(MAX_STEP, 1.5 * usual + 2)
 
     def _between_days(self, start: float, end: float, in_one_file: bool) -> Interval | None:
-        """As a hole, the sample that daily files lack would wake the disks every midnight."""
+        """The sample that daily files lack at midnight.
+
+        As a hole, the sample that daily files lack would wake the disks every midnight.
+        """
         last, offset = self._last, self._context.clock.utc_offset(start)
         if not self._context.daily or last is None or last.end != start:
             return None

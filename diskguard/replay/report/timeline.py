@@ -25,7 +25,7 @@ class Column:
 
 
 class Timeline:
-    """Feed it each interval right after the replay."""
+    """Collects the report's columns of load and sleep. Feed it each interval right after the replay."""
 
     def __init__(self, replay: Replay) -> None:
         self._replay = replay
@@ -69,7 +69,7 @@ class Timeline:
                 self.columns[index].absorb(part)
 
     def shares(self, lane: str, name: str, *others: str) -> list[float]:
-        """Of each column's time; among several devices, the largest."""
+        """The share of each column's time spent in a lane; among several devices, the largest."""
         return [
             max(column.spent.get((lane, each), 0.0) for each in (name, *others)) / (column.seconds or 1.0)
             for column in self.columns

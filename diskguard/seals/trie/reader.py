@@ -47,7 +47,10 @@ class Trie:
         return _Traversal(self, span, Harm() if harm is None else harm).entries()
 
     def _guess_label(self) -> Label:
-        """With both labels lost, the instance is that of the first thing that looks like a file's node."""
+        """Works out a lost label.
+
+        With both labels lost, the instance is that of the first thing that looks like a file's node.
+        """
         for at in range(0, self.size, layout.STRIDE):
             for match in _FILE_NODE.finditer(self.file.read(at, layout.STRIDE)):
                 if 0 < int.from_bytes(match[2], "little") - at - match.start() <= LONGEST_NODE:

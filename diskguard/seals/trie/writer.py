@@ -63,7 +63,10 @@ class _Writer:
         self._names = names
 
     def _add(self, key: bytes, value: bytes, seed: int, anchor: int = 0) -> None:
-        """With the pointers of a file that has a next sibling. Any other node's are set later."""
+        """Writes one node.
+
+        With the pointers of a file that has a next sibling. Any other node's are set later.
+        """
         content = LENGTHS.pack(len(value), len(key) | anchor) + key + value
         at = self._end
         end = self._end = at + layout.CONTENT_AT + len(content)

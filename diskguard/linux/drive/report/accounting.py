@@ -136,7 +136,7 @@ def _strays_elsewhere(lines: list[str], report: Report) -> Iterator[str]:
 
 
 def _repeated(report: Report) -> Iterator[str]:
-    """Of two values for one thing, only one is read."""
+    """The lines that give a second, different value for one thing, of which only one is read."""
     values: dict[str, str] = {}
     for name, value in _SINGLE.findall(report.text):
         if values.setdefault(name, value) != value:
@@ -160,7 +160,10 @@ def _missing(report: Report, reading: SmartReading, lines: list[str]) -> Iterato
 
 
 def _lost_ending(report: Report, reading: SmartReading) -> str:
-    """-a and -x print their parts in a fixed order, and mention even those that a drive lacks."""
+    """Names the part with which a report should have gone on, if it was cut short.
+
+    -a and -x print their parts in a fixed order, and mention even those that a drive lacks.
+    """
     if report.is_nvme:
         return _lost_of_nvme(report)
     if not report.is_ata:

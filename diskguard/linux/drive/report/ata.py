@@ -29,7 +29,9 @@ class _Attributes:
         self.garbled = [number for number in dict.fromkeys(begun) if int(number) not in self.rows]
 
     def named(self, name: str, *numbers: int) -> Iterator[Attribute]:
-        """SSDs use the same numbers for other things, so the name must fit too."""
+        """The attributes with these numbers whose name fits too, since SSDs use the numbers for other
+        things.
+        """
         present = (self.rows[number].attribute for number in numbers if number in self.rows)
         return (attribute for attribute in present if re.search(name, attribute.name))
 
@@ -69,7 +71,10 @@ def with_ata_values(reading: SmartReading, report: Report) -> SmartReading:
 
 
 def _without_false_heat(attribute: Attribute) -> Attribute:
-    """Some SSDs normalize a temperature to its degrees, so the cooler they are, the worse it looks."""
+    """The attribute, with a false mark of failure for heat taken off.
+
+    Some SSDs normalize a temperature to its degrees, so the cooler they are, the worse it looks.
+    """
     if not (attribute.failed and attribute.is_temperature):
         return attribute
     degrees, value = attribute.raw & 0xFF, attribute.value or 0
@@ -110,13 +115,16 @@ def _has_fallen(attribute: Attribute) -> bool:
 
 
 def _count(attribute: Attribute) -> int:
-    """Most makers keep other figures above 16 bits. A drive that really counts past them is at its floor."""
+    """An attribute's count, without the other figures that are packed beside it.
+
+    Most makers keep other figures above 16 bits. A drive that really counts past them is at its floor.
+    """
     at_floor = attribute.value is not None and attribute.value <= 1
     return attribute.raw if at_floor and 0 <= attribute.raw < _MAX_COUNT else attribute.raw & _WORD
 
 
 def _underflowed(attribute: Attribute) -> bool:
-    """Some firmware takes away more sectors than it has added."""
+    """True if the count has gone below zero, as some firmware takes away more sectors than it has added."""
     return attribute.raw & _LONG_WORD > _LONG_WORD - _WORD
 
 
@@ -130,7 +138,10 @@ def _unreadable(attribute: Attribute) -> int:
 
 
 def _cycles(attribute: Attribute | None, stated: int | None = None) -> int | None:
-    """A packed count would use up the wear budget, and its layout is not known."""
+    """A count of cycles, or None if none is plausible.
+
+    A packed count would use up the wear budget, and its layout is not known.
+    """
     if attribute is None:
         return None
     return next((n for n in (attribute.raw, stated) if n is not None and 0 <= n <= _MAX_CYCLES), None)

@@ -112,7 +112,10 @@ def as_texts(text: str) -> Iterator[tuple[str, int]]:
 
 
 def pieces(text: str) -> Iterator[tuple[str, int | None]]:
-    """As `as_texts`, but also the text between the reports, which has None for a status."""
+    """Splits a text into JSON reports and what lies between them.
+
+    As `as_texts`, but also the text between the reports, which has None for a status.
+    """
     # A tool that the report has passed through may have written 9 as 9.0.
     decoder = json.JSONDecoder(strict=False, parse_float=lambda n: int(float(n)), object_pairs_hook=_object)
     position = 0

@@ -11,7 +11,7 @@ def _lines(*patterns: str) -> re.Pattern[str]:
 
 
 class Grammar(NamedTuple):
-    """For one kind of drive. Each pattern matches whole lines."""
+    """The lines that one kind of drive's report may hold. Each pattern matches whole lines."""
 
     values: re.Pattern[str]  # lines that are read, wherever they stand
     headings: re.Pattern[str]  # of the sections in which every line must be known

@@ -13,7 +13,7 @@ _TOSHIBA_HOURS_A_POINT = 400  # by which the normalized value falls from 100
 
 
 def power_on_hours(report: Report, row: Row | None) -> int | None:
-    """None rather than a figure that cannot be right."""
+    """The drive's power-on hours, or None rather than a figure that cannot be right."""
     stated = report.statistics.get("Power-on Hours", 0)  # some SSDs leave it at or near 0
     stated = stated if stated <= MAX_HOURS else 0
     if row is None or not re.search("Power_On|Proprietary_9", row.attribute.name) or row.attribute.raw < 0:
@@ -39,7 +39,10 @@ def _in_other_unit(count: int, hours: int) -> bool:
 
 
 def _toshiba(count: int, printed: str, value: int) -> int:
-    """Laptop drives of one family count hours or minutes, by firmware. The normalized value tells which."""
+    """The hours of a Toshiba laptop drive.
+
+    Laptop drives of one family count hours or minutes, by firmware. The normalized value tells which.
+    """
     if as_minutes := re.fullmatch(r"\d+h\+(\d\d)m", printed):
         count = count * 60 + int(as_minutes[1])
     about = max(0.5, 100.5 - value) * _TOSHIBA_HOURS_A_POINT
@@ -48,7 +51,10 @@ def _toshiba(count: int, printed: str, value: int) -> int:
 
 
 def _by_the_logs(count: int, report: Report) -> int | None:
-    """The self-test and error logs are always in hours, so a recent entry gives the unit away."""
+    """The hours, with the count's unit taken from the drive's logs.
+
+    The self-test and error logs are always in hours, so a recent entry gives the unit away.
+    """
     newest = max([*logged_hours(report), report.number("power-on lifetime:") or 0])
     fitting = (
         count // unit for unit in _COUNTS_IN_AN_HOUR if 0.6 * count / unit < newest <= count / unit + 1

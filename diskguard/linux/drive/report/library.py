@@ -56,7 +56,7 @@ def attribute_table(report: Report) -> dict[int, Row]:
 
 
 def scsi_counters(report: Report) -> Any:
-    """pySMART's Diagnostics."""
+    """A SAS report's counters, as pySMART's Diagnostics."""
     parser = SCSIAttributes()
     for line in _SCSI_LINE.findall(report.text):
         with suppress(ValueError, IndexError, OverflowError):
@@ -65,7 +65,7 @@ def scsi_counters(report: Report) -> Any:
 
 
 def nvme_log(report: Report) -> Any:
-    """pySMART's NvmeAttributes."""
+    """An NVMe report's health log, as pySMART's NvmeAttributes."""
     parser = NvmeAttributes()
     for line in _NVME_LINE.findall(report.text):
         with suppress(ValueError):

@@ -79,7 +79,10 @@ def with_nvme_values(reading: SmartReading, report: Report) -> SmartReading:
 
 
 def _harmless_errors(report: Report, logged: int) -> int:
-    """Many NVMe drives log an error at each boot, for a command that they do not know."""
+    """How many of the logged errors mean nothing.
+
+    Many NVMe drives log an error at each boot, for a command that they do not know.
+    """
     heading, table = report.text.partition("\nError Information (NVMe Log")[1:]
     if not heading:
         return 0

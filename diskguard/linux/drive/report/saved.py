@@ -29,7 +29,7 @@ class Saved(NamedTuple):
 
 
 def read_file(name: str) -> list[Saved]:
-    """`-` is standard input. Raises InputError or OSError."""
+    """The reports in a file, where `-` is standard input. Raises InputError or OSError."""
     if name != "-":
         mode = Path(name).stat().st_mode
         if stat.S_ISBLK(mode) or stat.S_ISCHR(mode):  # reading it would wake it

@@ -32,7 +32,7 @@ _ATA_FAILURES = range(3, 9)  # in the upper half of the execution status
 
 
 def is_running(report: Report) -> bool | None:
-    """None if the report does not say."""
+    """True if a self-test is running, or None if the report does not say."""
     status = _ata_status(report)
     if status is not None:
         # It overrules the log, which keeps the row of a test that lost power. Some Samsungs stay at 240.
@@ -67,7 +67,7 @@ def with_self_tests(reading: SmartReading, report: Report) -> SmartReading:
 
 
 def logged_hours(report: Report) -> list[int]:
-    """As they were printed, newest first."""
+    """The hours of the self-test log's rows as they were printed, newest first."""
     return [int(hours) for *_, hours in _ATA_ROW.findall(report.text)]
 
 
@@ -104,7 +104,7 @@ def _rows(report: Report, now: int | None) -> tuple[list[_Row], list[_Row]]:
 
 
 def _logs(rows: Sequence[_Row], running: bool, nvme: bool) -> list[list[LoggedTest]]:
-    """An ATA drive has two, and a report may hold both."""
+    """Splits the rows into self-test logs. An ATA drive has two, and a report may hold both."""
     logs: list[list[LoggedTest]] = []
     for number, name, result, hours in rows:
         if not logs or (number == "1" and not nvme):
@@ -124,7 +124,10 @@ def _outcome(result: str, may_run: bool) -> Literal["passed", "failed", "aborted
 
 
 def _has_standing_failure(log: Sequence[LoggedTest]) -> bool:
-    """Only a long test reads the place where an earlier one failed."""
+    """True if a test has failed, and no long one has passed since.
+
+    Only a long test reads the place where an earlier one failed.
+    """
     for test in log:
         if test.outcome == "failed":
             return True

@@ -101,7 +101,7 @@ class Report:
 
     @cached_property
     def shingled(self) -> bool:
-        """By smartctl's database, the drive's own word, or Seagate's FARM log."""
+        """True if smartctl's database, the drive itself or Seagate's FARM log calls it shingled."""
         signs = r"Model Family: .*\bSMR\b|Zoned Device: (?:Dev|Host)|Drive Recording Type: SMR|Host.managed"
         return not self.solid_state and bool(self.find(rf"\n({signs}|Device type: host managed)"))
 
@@ -113,7 +113,7 @@ class Report:
 
     @cached_property
     def capacity(self) -> int:
-        """In bytes, or 0."""
+        """The drive's size in bytes, or 0."""
         size = self.find(r"Capacity: ([1-9][\d,.' ?]{0,30})")
         return int(re.sub(r"\D", "", size) or 0)
 

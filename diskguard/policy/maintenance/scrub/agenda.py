@@ -58,12 +58,12 @@ NOTHING = Task(Need.NONE, Why.SCRUB_UP_TO_DATE)
 
 
 def margin(settings: ScrubSettings) -> float:
-    """2.5% of max_age, or more where that would not cover a spin-up."""
+    """The time kept in hand before a deadline: 2.5% of max_age, or enough to cover a spin-up."""
     return max(0.025 * settings.max_age, min(20.0, 0.1 * settings.max_age))
 
 
 def slack(deadlines: Iterable[tuple[float, Part]], pace: float, now: float) -> float:
-    """In seconds, for parts that are taken in the order given."""
+    """The seconds that the scrub could rest and still meet each deadline, taking the parts in this order."""
     least, work = math.inf, 0.0
     for deadline, part in deadlines:
         work += (part.end - part.start) / pace

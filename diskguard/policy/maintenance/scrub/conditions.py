@@ -36,7 +36,10 @@ class Step(Enum):
 
 
 class Wish(NamedTuple):
-    """The safety gate may refuse it, so the scrubber goes by check reports, not by what it wished."""
+    """What a scrubber asks for.
+
+    The safety gate may refuse it, so the scrubber goes by check reports, not by what it wished.
+    """
 
     step: Step
     reason: Why
@@ -44,7 +47,7 @@ class Wish(NamedTuple):
 
 
 class Finding(Struct, frozen=True):
-    """md counted mismatches somewhere in [start, end). Units are sectors."""
+    """A range [start, end) of sectors in which md counted mismatches."""
 
     start: int
     end: int

@@ -50,12 +50,12 @@ def widen_revisit(record: ScrubRecord, start: int, end: int) -> None:
 
 
 def is_revisit_due(revisit: Revisit, max_age: float, now: float) -> bool:
-    """Also after the clock was set back."""
+    """True once the wait has passed, or the clock went backwards."""
     return not 0 <= now - revisit.since < REVISIT_WAITS[revisit.visits] * max_age
 
 
 def advance_revisits(record: ScrubRecord, start: int, end: int, max_age: float, now: float) -> None:
-    """A check has passed over [start, end)."""
+    """Moves the revisits on, after a check has passed over [start, end)."""
     for revisit in record.revisits:
         if start <= revisit.cursor < end and is_revisit_due(revisit, max_age, now):
             revisit.cursor = end
@@ -65,7 +65,7 @@ def advance_revisits(record: ScrubRecord, start: int, end: int, max_age: float, 
 
 
 def add_dead_end(record: ScrubRecord, start: int, max_age: float, now: float) -> None:
-    """md has aborted every check from `start`."""
+    """Records that md has aborted every check from `start`."""
     end = min(record.sectors, start + min(MARGIN, max(8, record.sectors // 16)))
     if record.requested is not None and start <= record.requested < end:
         record.requested = end if end < record.sectors else None
@@ -77,7 +77,7 @@ def add_dead_end(record: ScrubRecord, start: int, max_age: float, now: float) ->
 
 
 def clear_dead_ends(record: ScrubRecord, start: int, end: int) -> None:
-    """md has compared [start, end) after all."""
+    """Shrinks or drops the dead ends in [start, end), which md has compared after all."""
     for dead_end in record.dead_ends:
         if start <= dead_end.start < end:
             dead_end.start = end

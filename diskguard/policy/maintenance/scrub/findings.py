@@ -59,7 +59,7 @@ def _join(sightings: list[Sighting], one: Sighting, other: Sighting) -> None:
 
 
 def supersede(sightings: list[Sighting], start: int, end: int, slice_number: int) -> None:
-    """[start, end) was compared again, and whatever is still wrong there has been sighted anew."""
+    """Drops older sightings in [start, end), which was compared again and sighted anew where still wrong."""
     for old in sightings:
         if old.slice != slice_number and start <= old.cursor < end:
             old.cursor = end

@@ -34,7 +34,10 @@ def follow(record: ScrubRecord, sectors: int, disks: tuple[str, ...], now: float
 
 
 def note_bad_blocks(record: ScrubRecord, runs: Iterable[tuple[int, int]]) -> None:
-    """Whatever an earlier check found there, a copy of these sectors cannot be read now."""
+    """Marks md's bad blocks as unchecked.
+
+    Whatever an earlier check found there, a copy of these sectors cannot be read now.
+    """
     record.skipped = merged((start, min(end, record.sectors)) for start, end in (*record.skipped, *runs))
 
 

@@ -38,7 +38,7 @@ def _cells(slot: int, age: int) -> tuple[int, int, int]:
 
 
 class Lulls:
-    """Times are local."""
+    """Learns at which moments users are least likely to come back. Times are local."""
 
     def __init__(self, memory: LullMemory) -> None:
         self._memory = memory

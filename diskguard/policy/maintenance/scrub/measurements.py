@@ -16,7 +16,10 @@ SEEK_SECONDS = 1 / 150
 
 
 def workload(arrival_rate: float, service_rate: float, settings: ScrubSettings) -> Workload:
-    """As in the paper, a check costs as much as the request that it follows."""
+    """The workload for Chen and Yen's model.
+
+    As in the paper, a check costs as much as the request that it follows.
+    """
     return Workload(arrival_rate, service_rate, service_rate, 1 / settings.error_interval, settings.max_age)
 
 
@@ -73,7 +76,7 @@ class Measurements:
 
     @property
     def speed(self) -> float:
-        """Sectors per second."""
+        """The speed of a check, in sectors per second."""
         return max(1.0, self._measured.quiet_speed.value(self._throughput / SECTOR, SPEED_GUESS_SECONDS))
 
     def quiet_pace(self, settings: ScrubSettings) -> float:

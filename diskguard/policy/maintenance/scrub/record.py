@@ -62,7 +62,7 @@ class Measured(Struct, kw_only=True):
 
 
 class ScrubRecord(Struct, kw_only=True):
-    """It is saved with the daemon's state."""
+    """One array's coverage, findings and measurements. It is saved with the daemon's state."""
 
     sectors: int = 0
     disks: tuple[str, ...] = ()

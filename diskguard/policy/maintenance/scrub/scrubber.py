@@ -214,7 +214,10 @@ class Scrubber:
         return within(hours, conditions.time + conditions.utc_offset)
 
     def _share(self, conditions: Conditions) -> float:
-        """Of the time in which users are active. Where lulls suffice, the scrub stays out of it."""
+        """The share of users' active time that the scrub may take.
+
+        Of the time in which users are active. Where lulls suffice, the scrub stays out of it.
+        """
         task, settings = self._task, self.settings
         if task.need >= Need.OVERDUE:
             return settings.max_share
