@@ -20,7 +20,7 @@ from diskguard.models.detectors import FRAME_BITS, PAGE_BITS, WORD_BITS, Ecc, cr
 from diskguard.models.failure import HOURS_PER_MONTH, load_table, safe_zone
 from diskguard.models.layouts import parse_layout
 from diskguard.models.ldgm import Code
-from diskguard.models.vote import Verdict, versions_of, vote
+from diskguard.models.vote import VoteResult, versions_of, vote
 from diskguard.replay.demo import SMART, START, TOPOLOGY
 from diskguard.replay.latent import Injection
 from diskguard.replay.latent.transients import flipped_bits
@@ -117,11 +117,11 @@ def davis_1988() -> Iterator[Result]:
             for places in combinations(range(copies), wrong)
             for values in product((1, 2), repeat=wrong)
         ]
-        right = sum(vote(versions_of(held)) == (Verdict.OUTVOTED, places) for places, held in cases)
+        right = sum(vote(versions_of(held)) == (VoteResult.OUTVOTED, places) for places, held in cases)
         what = f"A vote among {copies} copies, with {wrong} wrong"
         yield Result(what, "finds the error", f"does in {right} of {len(cases)} cases", right == len(cases))
     ties = [vote(versions_of(held)).verdict for held in ("ab", "abc", "aabb", "aabc")]
-    undecided = ties.count(Verdict.UNDECIDED)
+    undecided = ties.count(VoteResult.UNDECIDED)
     ours = f"so in {undecided} of {len(ties)} cases"
     yield Result(
         "A vote without a majority", "is reported, and changes nothing", ours, undecided == len(ties)

@@ -46,7 +46,10 @@ ALIASES = {
     "config.writing": "config.sections",
     "daemon.exporter": "outputs.server",
     "daemon.hooks": "outputs.hooks",
-    "daemon.logs": "daemon.problems",
+    "daemon.loan": "cli.maintenance.loan",
+    "daemon.logs": "daemon.held_log",
+    "daemon.problems": "daemon.problems HeldLog=daemon.held_log.HeldLog "
+    "LOG_FOLDER=daemon.held_log.LOG_FOLDER",
     "daemon.metric_table": "outputs.metric_table",
     "daemon.metrics": "outputs.metrics",
     "daemon.quiet": "daemon.own_files Quiet=OwnFiles",

@@ -11,6 +11,7 @@ from typing import IO, Any, cast
 from diskguard.errors import InputError
 
 MAX_LINE = 1_000_000
+_UNPACKING_TIME_LIMIT = 86400.0  # zstd waits for its reader, which may be a long replay
 _CHUNK = 1 << 16
 _COLOUR = re.compile(r"\x1b\[[\d;]{0,20}m")  # sar and iostat colour what they print to a terminal
 _MARKS = (
@@ -82,17 +83,16 @@ class _Rewound(io.RawIOBase):
 @contextmanager
 def _through_zstd(stream: IO[bytes], name: str) -> Iterator[Callable[[int], bytes]]:
     import shutil
-    import subprocess
     import tempfile
+
+    from diskguard import programs
 
     if not shutil.which("zstd"):
         raise InputError(f"{name} is compressed with zstd, which is not installed. Install zstd.")
     with tempfile.TemporaryFile() as copy:
         shutil.copyfileobj(stream, copy)
         copy.seek(0)
-        with subprocess.Popen(
-            ["zstd", "-dcq"], stdin=copy, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-        ) as child:
+        with programs.running(["zstd", "-dcq"], _UNPACKING_TIME_LIMIT, stdin=copy) as child:
 
             def read(size: int) -> bytes:
                 data = cast(IO[bytes], child.stdout).read(size)

@@ -141,7 +141,7 @@ def test_the_examples_of_files_can_be_read(tmp_path):
 
 def test_the_names_that_it_gives_exist():
     """Keys, codes and metrics."""
-    files = [*(ROOT / "diskguard").rglob("*.py"), ROOT / "tests/daemon/metrics.prom"]
+    files = [*(ROOT / "diskguard").rglob("*.py"), ROOT / "tests/outputs/metrics.prom"]
     known = {word for path in files for word in re.findall(r"\w+", path.read_text())}
     known |= {path.stem for path in (ROOT / "benchmarks").glob("*.py")}
     named = {name for page in PAGES for name in re.findall(r"`(?:\w+\.)?([a-z]+_[a-z_]+)`", prose(page))}

@@ -22,7 +22,7 @@ KeyPath = tuple[str, ...]
 
 
 @cache
-def kinds(section: type[Struct]) -> dict[str, values.Kind]:
+def kinds(section: type[Struct]) -> dict[str, values.FieldType]:
     """The keys that a section takes, each with the kind of its value."""
     info = inspect.type_info(section)
     assert isinstance(info, inspect.StructType)
@@ -99,7 +99,7 @@ class _Reader:
         raise Mistake(line, f"{problem}; set both in {_title(path)}")
 
 
-def _value(node: Node, kind: values.Kind) -> Any:
+def _value(node: Node, kind: values.FieldType) -> Any:
     if isinstance(kind.type, inspect.VarTupleType):
         if document.is_empty(node):
             return ()

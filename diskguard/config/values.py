@@ -79,7 +79,7 @@ _UNITS = {
 }
 
 
-class Kind(NamedTuple):
+class FieldType(NamedTuple):
     """A field's type, unwrapped."""
 
     type: inspect.Type
@@ -87,17 +87,17 @@ class Kind(NamedTuple):
     optional: bool
 
 
-def kind_of(field: inspect.Type) -> Kind:
+def kind_of(field: inspect.Type) -> FieldType:
     """Takes a schema field's type apart: the type itself, its unit, and whether it may be None."""
     optional = isinstance(field, inspect.UnionType)
     if isinstance(field, inspect.UnionType):
         field = next(member for member in field.types if not isinstance(member, inspect.NoneType))
     if isinstance(field, inspect.Metadata):
-        return Kind(field.type, _UNITS[(field.extra or {})["unit"]], optional)
-    return Kind(field, None, optional)
+        return FieldType(field.type, _UNITS[(field.extra or {})["unit"]], optional)
+    return FieldType(field, None, optional)
 
 
-def parse_single(text: str, kind: Kind) -> Any:
+def parse_single(text: str, kind: FieldType) -> Any:
     """Raises ValueError with the right form."""
     text = _checked_text(text.strip())
     if isinstance(kind.type, inspect.BoolType):
@@ -152,7 +152,7 @@ def parse_items(written: str | list[str], unit: _Unit) -> tuple[Any, ...]:
     return () if is_off else tuple(dict.fromkeys(map(unit.parse, items)))
 
 
-def written_form(value: Any, kind: Kind) -> Any:
+def written_form(value: Any, kind: FieldType) -> Any:
     """What the parsers above read back as the same value."""
     if isinstance(value, tuple):
         return [_write_hours(item) if isinstance(item, Hours) else item for item in value]
@@ -215,3 +215,6 @@ def _parse_hours(text: str) -> Hours:
 
 def _write_hours(hours: Hours) -> str:
     return "-".join(f"{second // 3600:02}:{second % 3600 // 60:02}" for second in hours)
+
+
+Kind = FieldType  # its released name

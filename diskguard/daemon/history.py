@@ -17,7 +17,7 @@ from diskguard.linux import paths
 from diskguard.linux.store import Store
 from diskguard.linux.workers import Workers
 from diskguard.outputs.history.chains import PAGES, Chains
-from diskguard.outputs.history.chronicle import CELL_SECONDS, Day, Tally, Timeline
+from diskguard.outputs.history.chronicle import CELL_SECONDS, Day, RecentDay, RecordMaker
 from diskguard.outputs.history.pages import PAGE, PageFile
 from diskguard.outputs.history.records import History, Label, Record
 from diskguard.policy.actions import Observation
@@ -67,11 +67,11 @@ class HistoryKeeper:
         self._folder = Path(config.state_dir) if config.control else None
         self._copy = in_memory(dry_run=not config.control)
         self._day = Store(self._copy.with_suffix(".day"), Day, 1, durable=False)
-        self.timeline = Timeline()
+        self.timeline = RecentDay()
         with suppress(OSError, InputError):
-            self.timeline = Timeline(self._day.load(set_aside=False).content)
+            self.timeline = RecentDay(self._day.load(set_aside=False).content)
         self.history: History | None = None  # until it is open
-        self._tally, self._workers = Tally(), Workers()
+        self._tally, self._workers = RecordMaker(), Workers()
         self._waiting: list[tuple[Label, Record]] = []
         self._polls, self._cell, self._period = 0, -1, -1
         self._save_at, self._compared = -math.inf, False

@@ -15,8 +15,9 @@ from diskguard.config.schema import Config
 from diskguard.daemon import commands, power_orders
 from diskguard.daemon.client import TIME_LIMIT, Request
 from diskguard.daemon.control import ControlServer
+from diskguard.daemon.held_log import LOG_FOLDER, HeldLog
 from diskguard.daemon.notifications import Notifications
-from diskguard.daemon.problems import LOG_FOLDER, HeldLog, Problems
+from diskguard.daemon.problems import Problems
 from diskguard.daemon.publisher import Publisher
 from diskguard.daemon.session import Session
 from diskguard.errors import DiskguardError

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from diskguard.daemon.wake_report import OWN_SCRUB
 from diskguard.facts.topology import Array
-from diskguard.linux.tracing.blame import Kind, Sighting
+from diskguard.linux.tracing.blame import Access, Sighting
 from diskguard.linux.tracing.processes import KERNEL
 from diskguard.policy.actions import Action, CheckReport, CheckState, Observation, Outcome, Result
 from diskguard.policy.actions import Kind as ActionKind
@@ -58,7 +58,7 @@ class SyncThreads:
             ours = sighting.time <= self._ours_until.get(array.uuid, -math.inf)
             ours = ours and array.sync_action in ("check", "idle")
             # Under parity, the array's own thread does the sync thread's reading.
-            helps = array.has_parity and sighting.kind is Kind.READ and (ours or array.sync_action in _WORK)
+            helps = array.has_parity and sighting.kind is Access.READ and (ours or array.sync_action in _WORK)
             roles = ("resync", "reshape", array.level) if helps else ("resync", "reshape")
             if thread[:_NAME_LENGTH] in (f"{array.name}_{role}"[:_NAME_LENGTH] for role in roles):
                 words = _WORK.get(array.sync_action, "a check or resync")

@@ -15,7 +15,7 @@ from diskguard.daemon.wake_report import OWN_SCRUB, Usage, UsageTally, Wake, Wak
 from diskguard.facts.activity import Activity
 from diskguard.facts.topology import Disk, Topology
 from diskguard.linux.tracing import processes
-from diskguard.linux.tracing.blame import Blamed, Disks, Kind, Sighting, Trail, is_carrier
+from diskguard.linux.tracing.blame import Access, Blamed, Disks, Sighting, Trail, is_carrier
 from diskguard.linux.tracing.processes import Process
 from diskguard.linux.tracing.tracer import Tracer
 from diskguard.policy.actions import Action, Observation
@@ -156,13 +156,13 @@ class WakeLog:
     def _note(self, sighting: Sighting) -> None:
         if not (watched := self._watched.get(sighting.disks)):
             return
-        if sighting.kind is Kind.COMMAND:
+        if sighting.kind is Access.COMMAND:
             if sighting.process.unit not in (self._own_unit, processes.KERNEL):
                 self._commanded[sighting.device] = sighting.process
             return
         watched.trail.add(sighting)
         if not is_carrier(process := sighting.process) and process.name != OWN_SCRUB:
-            watched.tally.note(process.name, process.unit, sighting.kind is not Kind.READ, sighting.file)
+            watched.tally.note(process.name, process.unit, sighting.kind is not Access.READ, sighting.file)
 
     def _renew(self, tracer: Tracer, activity: Mapping[str, Activity], now: float) -> None:
         """Renews the tracer's allowances.
@@ -170,9 +170,9 @@ class WakeLog:
         Quiet disks are traced all the time, and busy ones for a moment each minute.
         """
 
-        def quiet(disks: Disks, kind: Kind) -> bool:
+        def quiet(disks: Disks, kind: Access) -> bool:
             moved = [activity[name] for name in disks if name in activity]
-            return not any(m.in_flight or (m.reads if kind is Kind.READ else m.writes) for m in moved)
+            return not any(m.in_flight or (m.reads if kind is Access.READ else m.writes) for m in moved)
 
         if now - self._minute_began < 60:
             tracer.renew(quiet)
@@ -200,7 +200,7 @@ class WakeLog:
 
     def _blame(self, wake: _Woken) -> tuple[Trail, Blamed] | None:
         reads, writes = wake.moved.reads, wake.moved.writes
-        kind = None if bool(reads) == bool(writes) else Kind.READ if reads else Kind.WRITE
+        kind = None if bool(reads) == bool(writes) else Access.READ if reads else Access.WRITE
         for disks, watched in self._watched.items():
             if wake.disk.name in disks and (blamed := watched.trail.first(wake.disk.name, kind, wake.since)):
                 return watched.trail, blamed
@@ -214,7 +214,7 @@ class WakeLog:
         if found := self._blame(wake):
             trail, (request, origin) = found
             direction, size, file = request.kind.name.lower(), request.size, trail.file_of(origin)
-            via = request.process.name if origin.kind is Kind.CHANGE else None
+            via = request.process.name if origin.kind is Access.CHANGE else None
             who = {
                 "process": origin.process.name,
                 "pid": origin.process.pid,

@@ -8,6 +8,7 @@ from diskguard.doctor.machine import Machine
 from diskguard.facts.reasons import Why
 from diskguard.facts.topology import Array
 from diskguard.linux.volumes import md
+from diskguard.policy.scope import takes_array, takes_every_disk
 
 _MDCHECK_TIMERS = "mdcheck_start.timer mdcheck_continue.timer"
 
@@ -17,7 +18,7 @@ def check(machine: Machine) -> Iterator[Finding]:
     config = machine.config
     mirrored = {disk for array in machine.topology.mirrors for disk in array.disk_ids}
     for array in machine.topology.arrays:
-        controlled = array.is_mirror or config.scope == "all"
+        controlled = takes_array(config.scope, array)
         yield from _left_alone(array, config.scope, controlled or bool(mirrored & set(array.disk_ids)))
         if controlled and array.is_redundant:
             yield from _failfast(array)
@@ -28,7 +29,7 @@ def check(machine: Machine) -> Iterator[Finding]:
 
 
 def _other_volumes(machine: Machine) -> Iterator[Finding]:
-    sleepers = {disk.id for disk in machine.sleepers} if machine.config.scope == "all" else set()
+    sleepers = {disk.id for disk in machine.sleepers} if takes_every_disk(machine.config.scope) else set()
     for volume in machine.topology.volumes:
         if volume.kind != "md" and volume.unsupported and sleepers & set(volume.disks):
             problem = (
@@ -45,7 +46,7 @@ def is_scrubbed(config: Config, array: Array) -> bool:
 
 
 def _scrub_wanted(config: Config, array: Array) -> bool:
-    in_scope = array.is_mirror or (config.scope == "all" and array.is_redundant)
+    in_scope = takes_array(config.scope, array) and array.is_redundant
     return in_scope and not array.unsupported and config.for_array(array).scrub.enabled
 
 
@@ -60,10 +61,10 @@ def _left_alone(array: Array, scope: str, matters_to_us: bool) -> Iterator[Findi
         yield found("array_unmanaged", name, problem, "Let it start:", f"mdadm --readwrite /dev/{name}")
     elif not matters_to_us:
         return
-    elif scope == "all" and array.unsupported:
+    elif takes_every_disk(scope) and array.unsupported:
         problem = f"diskguard only watches {name}, since it does not know this kind of array."
         yield found("array_unmanaged", name, problem, "Leave its scrubs to mdcheck.")
-    elif scope != "all" and array.trouble is Why.NOT_A_MIRROR:
+    elif not takes_every_disk(scope) and array.trouble is Why.NOT_A_MIRROR:
         problem = f"{name} is not a native md RAID-1, and uses disks that hold a mirror."
         first = "Move it" if array.unsupported else "Set scope: all, move it"
         fix = f"{first} to other disks, or use diskguard only to scrub and monitor."

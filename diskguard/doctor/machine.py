@@ -11,6 +11,7 @@ import psutil
 from diskguard.config.schema import Config, DiskSettings
 from diskguard.facts.topology import Disk, Topology
 from diskguard.linux import paths, sysfs
+from diskguard.policy.scope import takes_disk
 from diskguard.policy.snapshot import DiskStatus
 
 _CAP_SYS_RAWIO, _CAP_SYS_ADMIN = 17, 21
@@ -68,8 +69,7 @@ class Machine:
     @cached_property
     def disks(self) -> list[Disk]:
         """The disks in scope."""
-        mirrored = {disk for array in self.topology.mirrors for disk in array.disk_ids}
-        return [disk for disk in self.topology.disks if self.config.scope == "all" or disk.id in mirrored]
+        return [d for d in self.topology.disks if takes_disk(self.config.scope, d.id, self.topology.arrays)]
 
     @cached_property
     def sleepers(self) -> list[Disk]:

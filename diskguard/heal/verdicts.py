@@ -17,10 +17,10 @@ from diskguard.linux.copies import Steer, mirror_under
 from diskguard.linux.inspect import extents, stack
 from diskguard.linux.inspect.advice import advise
 from diskguard.linux.inspect.report import Content, Difference, Inspection
-from diskguard.models.vote import Verdict
+from diskguard.models.vote import VoteResult
 from diskguard.seals.book import SealBook
 
-_CONFLICTS = (Verdict.UNDECIDED, Verdict.OUTVOTED)
+_CONFLICTS = (VoteResult.UNDECIDED, VoteResult.OUTVOTED)
 
 
 def with_seals(
@@ -91,7 +91,7 @@ def _split(
         part = replace(found, start=start, end=(start := start + len(list(group))))
         if wrong:
             right = tuple(name for name in versions.members if name not in wrong + found.unreadable)
-            yield replace(part, verdict=Verdict.OUTVOTED.value, outvoted=wrong, right=right, proof="seal")
+            yield replace(part, verdict=VoteResult.OUTVOTED.value, outvoted=wrong, right=right, proof="seal")
         else:
             yield replace(
                 part, doubt="the file's data is right on all, and `diskguard heal` evens out the rest"

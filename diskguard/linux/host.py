@@ -78,8 +78,7 @@ class LinuxHost:
             self._start(action)
 
     def look_again(self) -> None:
-        """Has the next poll look at the topology, for changes that neither /proc/mdstat nor udev announces.
-        """
+        """Has the next poll look for changes that neither /proc/mdstat nor udev announces."""
         self._watcher.outdated = True
 
     def decline(self, action: Action, reason: str) -> None:

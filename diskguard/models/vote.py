@@ -9,7 +9,7 @@ from typing import NamedTuple
 Versions = tuple[int | None, ...]
 
 
-class Verdict(StrEnum):
+class VoteResult(StrEnum):
     """What the copies of a sector, taken together, allow one to conclude."""
 
     AGREED = "agreed"
@@ -22,7 +22,7 @@ class Verdict(StrEnum):
 class Vote(NamedTuple):
     """A verdict, and the copies that it goes against."""
 
-    verdict: Verdict
+    verdict: VoteResult
     outvoted: tuple[int, ...] = ()  # positions among the copies
 
 
@@ -36,13 +36,15 @@ def vote(versions: Versions) -> Vote:
     """A version wins only with more than half of the readable copies."""
     tally = Counter(version for version in versions if version is not None)
     if not tally:
-        return Vote(Verdict.LOST)
+        return Vote(VoteResult.LOST)
     if len(tally) == 1:
-        return Vote(Verdict.UNREADABLE if None in versions else Verdict.AGREED)
+        return Vote(VoteResult.UNREADABLE if None in versions else VoteResult.AGREED)
     [(winner, votes)] = tally.most_common(1)
     if 2 * votes <= tally.total():
-        return Vote(Verdict.UNDECIDED)
-    return Vote(Verdict.OUTVOTED, tuple(n for n, held in enumerate(versions) if held not in (winner, None)))
+        return Vote(VoteResult.UNDECIDED)
+    return Vote(
+        VoteResult.OUTVOTED, tuple(n for n, held in enumerate(versions) if held not in (winner, None))
+    )
 
 
 def repair_source(versions: Versions) -> int | None:
@@ -51,3 +53,6 @@ def repair_source(versions: Versions) -> int | None:
     md's `repair` does not vote: it copies from the lowest slot that can be read.
     """
     return next((n for n, version in enumerate(versions) if version is not None), None)
+
+
+Verdict = VoteResult  # its released name

@@ -18,7 +18,7 @@ from http.client import HTTPException, parse_headers
 from pathlib import Path
 
 from diskguard.config.schema import MetricsSettings
-from diskguard.outputs.history.chronicle import Timeline
+from diskguard.outputs.history.chronicle import RecentDay
 from diskguard.outputs.metrics import render
 from diskguard.outputs.page.api import Past
 from diskguard.outputs.page.site import FOREIGN_HOST, HEADERS, Answer, Site, is_loopback
@@ -62,7 +62,7 @@ class MetricsServer:
         self,
         settings: MetricsSettings,
         status: Callable[[], DaemonStatus],
-        past: Callable[[], Past] = lambda: Past(Timeline()),
+        past: Callable[[], Past] = lambda: Past(RecentDay()),
     ) -> None:
         self.settings = settings
         self._status, self._site = status, Site(settings, status, past)

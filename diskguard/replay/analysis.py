@@ -18,7 +18,6 @@ from diskguard.replay.tradeoff import TradeoffSurvey
 
 if TYPE_CHECKING:
     from diskguard.replay.report.budgets import BudgetSweep
-    from diskguard.replay.report.timeline import Timeline
 
 _LONGEST_IDLE_STEP = 120.0
 # Reading and deciding by turns, one sample at a time, would keep neither in the processor's caches.
@@ -41,7 +40,7 @@ class Analysis:
     result: Result
     replay: Replay
     profile: LoadProfile
-    timeline: "Timeline | None"
+    timeline: "ChartColumns | None"
     sweep: "BudgetSweep | None"
 
 
@@ -66,9 +65,9 @@ def analyse(
         others.append(injection.feed)
     if extras.report:
         from diskguard.replay.report.budgets import BudgetSweep
-        from diskguard.replay.report.timeline import Timeline
+        from diskguard.replay.report.timeline import ChartColumns
 
-        timeline, sweep = Timeline(replay), BudgetSweep(topology, config, smart, offset, seed)
+        timeline, sweep = ChartColumns(replay), BudgetSweep(topology, config, smart, offset, seed)
         others += [timeline.feed, sweep.feed]
 
     ours = {array.name for array in topology.arrays}

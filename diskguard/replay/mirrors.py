@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from diskguard.errors import InputError
 from diskguard.facts.activity import SECTOR, Activity, Interval
 from diskguard.facts.topology import Array, Disk, Member, Topology, Volume
-from diskguard.policy.scope import teams
+from diskguard.policy.scope import takes_every_disk, teams
 from diskguard.replay.readers.rates import kernel_name
 from diskguard.replay.recording import Recording
 
@@ -61,7 +61,7 @@ def choose_topology(
                 else ""
             )
             raise InputError(f"this recording names no mirror. {whole}{_how_to_choose(devices)}")
-        disks, as_mirrors = (list(devices), ()) if scope == "all" else ((), list(devices))
+        disks, as_mirrors = (list(devices), ()) if scope and takes_every_disk(scope) else ((), list(devices))
     wanted = [_parse_mirror(text, devices) for text in mirrors]
     for name in (_as_recorded(text, devices) for text in as_mirrors):
         wanted.append((name, [f"{name}-a", f"{name}-b"]))

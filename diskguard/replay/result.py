@@ -12,11 +12,12 @@ from diskguard.models.energy import JOULES_PER_KWH
 from diskguard.policy.actions import Action, Kind
 from diskguard.policy.group import Group
 from diskguard.policy.maintenance.scrub.conditions import ScrubStatus
+from diskguard.policy.scope import takes_array
 from diskguard.policy.snapshot import ArrayStatus, DiskStatus, Snapshot
 from diskguard.replay.profile import LoadProfile
 from diskguard.replay.run import Replay
 from diskguard.replay.tradeoff import Tradeoff
-from diskguard.replay.verdict import Verdict, judge
+from diskguard.replay.verdict import Payoff, judge
 from diskguard.units import DAY
 
 
@@ -54,7 +55,7 @@ class ArrayResult(Struct):
     array: str
     size_bytes: int
     disks: list[str]
-    verdict: Verdict
+    verdict: Payoff
     scrub: ScrubStatus
     level: str = "raid1"
 
@@ -68,7 +69,7 @@ class VolumeResult(Struct):
 
     name: str
     disks: list[str]
-    verdict: Verdict
+    verdict: Payoff
 
 
 class Result(Struct, omit_defaults=True):
@@ -146,7 +147,7 @@ def summarize(replay: Replay, profile: LoadProfile, source: str, notes: Iterable
 
 
 def _in_scope(snapshot: Snapshot) -> Snapshot:
-    arrays = tuple(array for array in snapshot.arrays if array.is_mirror or snapshot.scope == "all")
+    arrays = tuple(array for array in snapshot.arrays if takes_array(snapshot.scope, array))
     return replace(snapshot, arrays=arrays, disks=tuple(disk for disk in snapshot.disks if disk.controlled))
 
 

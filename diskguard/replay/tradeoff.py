@@ -5,8 +5,9 @@ from msgspec import Struct
 from diskguard.config.schema import preset_for
 from diskguard.models.energy import JOULES_PER_KWH
 from diskguard.policy.controller import Controller
+from diskguard.policy.scope import takes_every_disk
 from diskguard.replay.verdict import NOTHING, SHORTEST
-from diskguard.replay.waits import FixedTimer, OtherBudgets, Tally
+from diskguard.replay.waits import FixedTimer, OtherBudgets, WaitCounts
 from diskguard.units import DAY
 
 BUDGETS = (3.0, 6.0, 12.0, 24.0)
@@ -55,7 +56,7 @@ class TradeoffSurvey:
         self.budgets.finish()
         self.timer.finish(end)
 
-        def choice(budget: float | None, tally: Tally) -> Choice:
+        def choice(budget: float | None, tally: WaitCounts) -> Choice:
             reads, writes = tally.read_waits * DAY / seconds, tally.write_waits * DAY / seconds
             saved = tally.saved_joules / JOULES_PER_KWH / always_on_kwh if always_on_kwh else 0.0
             cycles = max(tally.spin_downs.values(), default=0) * DAY / seconds
@@ -81,7 +82,7 @@ class TradeoffSurvey:
         ]
         if config.policy != "adaptive":
             lines.append(f"policy: {config.policy}")
-        return lines + ["scope: all"] * (config.scope == "all")
+        return lines + ["scope: all"] * takes_every_disk(config.scope)
 
 
 def recommend(budgets: list[Choice], hd_idle: Choice) -> tuple[Choice, str]:

@@ -24,7 +24,7 @@ _STANDING = (
 )
 
 
-class Verdict(Struct):
+class Payoff(Struct):
     """Whether spin-down is worth having."""
 
     code: str  # worthwhile, little, nothing or too_short
@@ -38,7 +38,7 @@ def judge(
     profile: LoadProfile,
     config: Config,
     trouble: str | None = None,
-) -> Verdict:
+) -> Payoff:
     """Says whether spin-down would pay.
 
     For an array's disks, or for disks under no array, whose `trouble` is a reason code.
@@ -48,13 +48,13 @@ def judge(
     share = saved / always_on if always_on else 0.0
     if profile.seconds < SHORTEST:
         text = f"Too short to tell: {format_duration(profile.seconds)} of history. Give it a week."
-        return Verdict("too_short", text, share)
+        return Payoff("too_short", text, share)
     if share < NOTHING:
         if reason := array.reason if array and array.state == "unmanaged" else trouble:
             text = f"Nothing: {explain(reason).meaning}, so the disks are left spinning."
         else:
             text = f"Nothing: {_obstacle(array, disks, profile, config)}"
-        return Verdict("nothing", text, share)
+        return Payoff("nothing", text, share)
     yearly = saved * 365 * DAY / profile.seconds / JOULES_PER_KWH
     cycles = max(disk.spin_downs for disk in disks) * DAY / profile.seconds
     figures = (
@@ -65,8 +65,8 @@ def judge(
         figures += f" From samples of {format_duration(profile.step)}, that may be too high or too low."
     if share < LITTLE:
         text = f"Little: {figures} If that is not worth the waits, {_other_uses(array)}."
-        return Verdict("little", text, share)
-    return Verdict("worthwhile", f"Worth it: {figures}", share)
+        return Payoff("little", text, share)
+    return Payoff("worthwhile", f"Worth it: {figures}", share)
 
 
 def busiest(disks: Sequence[str], profile: LoadProfile) -> str:
@@ -126,3 +126,6 @@ def _too_busy(subject: str, gaps: Gaps, profile: LoadProfile, instead: str) -> s
         pause = format_duration(gaps.longest)
         return f"{subject} about every {every} (longest pause {pause}), so {instead}.{finer}"
     return f"{subject} at least every {every}, so {instead}.{finer}"
+
+
+Verdict = Payoff  # its released name

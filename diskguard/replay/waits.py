@@ -26,7 +26,7 @@ from diskguard.units import DAY, within
 _MOST_PATTERNS = 1000
 
 
-class Tally:
+class WaitCounts:
     """One rule's outcome. Disks of a group that wake in the same sample make one wait."""
 
     def __init__(self) -> None:
@@ -84,7 +84,7 @@ class _Bucket:
         self._bank = bank(self._per_day)
         self._tokens, self._counted_at = min(budget, self._bank), group.clock
 
-    def walk(self, outlook: Outlook, tally: Tally) -> bool:
+    def walk(self, outlook: Outlook, tally: WaitCounts) -> bool:
         """Decide the present gap as the controller would have. Returns whether it ends in sleep."""
         state = self._members[0]
         length, poll, hours = state.gaps.idle, state.gaps.poll, state.settings.stay_awake
@@ -124,7 +124,7 @@ class OtherBudgets:
     """
 
     def __init__(self, controller: Controller, budgets: Sequence[float]) -> None:
-        self.tallies = {budget: Tally() for budget in budgets}
+        self.tallies = {budget: WaitCounts() for budget in budgets}
         self._judges: list[DiskState] = []
         self._has_woken = False
         for group in controller.groups:
@@ -166,7 +166,7 @@ class FixedTimer:
     """hd-idle's default rule on the disks in scope: ten minutes without I/O, no budget and no steering."""
 
     def __init__(self, controller: Controller, start: float) -> None:
-        self.tally = Tally()
+        self.tally = WaitCounts()
         self._router = Router(flagged(controller.topology, set()))
         self._disks = {
             state.disk.name: (group, state)
@@ -210,3 +210,6 @@ class FixedTimer:
         for name, used_at in self._used_at.items():
             if (asleep := end - used_at - HD_IDLE_TIMEOUT) >= 0:
                 self.tally.slept(self._disks[name][1], asleep)
+
+
+Tally = WaitCounts  # its released name

@@ -2,7 +2,6 @@
 
 import os
 import stat
-import subprocess
 import time
 from collections.abc import Iterator
 from itertools import count
@@ -58,14 +57,14 @@ class Record(Struct):
     timeouts: dict[str, int] = {}  # the kernel's command timeout in seconds, by disk id
 
 
-def systemctl(*arguments: str) -> subprocess.CompletedProcess[str]:
+def systemctl(*arguments: str) -> programs.Finished:
     """Runs systemctl. Where there is none, every call fails; one that hangs raises DiskguardError."""
     try:
         return programs.run(["systemctl", *arguments], SYSTEMCTL_TIME_LIMIT)
     except programs.TimedOut as error:  # no answer must not pass for "not running"
         raise DiskguardError(f"{error}, for `systemctl {' '.join(arguments)}`") from None
     except programs.ProgramFailed as error:
-        return subprocess.CompletedProcess(arguments, 127, "", str(error))
+        return programs.Finished(arguments, 127, "", str(error))
 
 
 def unit_state(unit: str) -> UnitBefore:

@@ -16,7 +16,7 @@ from diskguard.errors import InputError
 from diskguard.facts.topology import Disk, Topology
 from diskguard.linux import paths
 from diskguard.outputs.notify.outbox import reaches_someone
-from diskguard.policy.scope import teams
+from diskguard.policy.scope import takes_every_disk, teams
 from diskguard.setup import smartd
 from diskguard.setup.changes import FileChange, unit_state
 from diskguard.setup.proof import Duties
@@ -112,7 +112,7 @@ def _switched(path: Path, line: str) -> FileChange:
 def _can_stop(machine: Machine, disk: Disk) -> bool:
     settings, scope = machine.settings(disk), machine.config.scope
     team = next(team for team in teams(machine.topology, scope) if disk.id in team.disks)
-    if scope == "all":
+    if takes_every_disk(scope):
         understood = not any(volume.unsupported for volume in team.volumes)
     else:
         understood = all(array.is_mirror for array in team.arrays)

@@ -49,7 +49,7 @@ def test_every_code_that_can_be_shown_is_explained(everything):
         "finding": CODES,
         "health": Verdict,
         "state": [*Power, *Role, *State, *SELF_TEST_STATES],
-        "inspection": [*vote.Verdict, *get_args(get_type_hints(report.Content)["kind"])],
+        "inspection": [*vote.VoteResult, *get_args(get_type_hints(report.Content)["kind"])],
         "event": Kind,
     }
     explained = {(each["kind"], each["code"]) for each in everything if each["meaning"].endswith(".")}

@@ -10,7 +10,7 @@ from diskguard.daemon.events import EventLog
 from diskguard.facts.activity import Activity
 from diskguard.linux.topology import discover
 from diskguard.linux.tracing import requests
-from diskguard.linux.tracing.blame import Kind, Sighting
+from diskguard.linux.tracing.blame import Access, Sighting
 from diskguard.linux.tracing.processes import KERNEL, Process
 from diskguard.policy.actions import Action, CheckReport, CheckState, Observation
 from diskguard.policy.actions import Kind as ActionKind
@@ -73,7 +73,7 @@ def test_our_own_scrub_is_no_culprit(storage, tracer, level, thread, action, our
     storage.set("md0", level=level, sync_action=action)
     topology, log = discover(), wakeups.WakeLog(True, EventLog(), "all")
     reports = [CheckReport(topology.arrays[0].uuid, CheckState.RUNNING, 0, 0)] * ours
-    tracer.seen = [Sighting(time.monotonic(), ("sda", "sdb"), Kind.READ, Process(9, thread, KERNEL), "sda")]
+    tracer.seen = [Sighting(time.monotonic(), ("sda", "sdb"), Access.READ, Process(9, thread, KERNEL), "sda")]
     log.poll(Observation(0, 1, {"sda": Activity(reads=1)}, topology, reports), [topology.disks[0].id], [])
     report, expected = log.answer(root=True), [culprit] if culprit else []
     assert [wake.process for wake in report.wakeups] == [culprit or "diskguard's scrub"]
@@ -89,7 +89,7 @@ def test_a_check_is_ours_from_the_moment_we_ask_until_it_is_reported_ended(stora
 
     def users(*reports):
         tracer.seen = [
-            Sighting(time.monotonic(), ("sda", "sdb"), Kind.READ, Process(9, "md0_resync", KERNEL))
+            Sighting(time.monotonic(), ("sda", "sdb"), Access.READ, Process(9, "md0_resync", KERNEL))
         ]
         log.poll(Observation(0, 1, {}, topology, reports), [], [])
         return [user.process for user in log.answer(root=True).usage[0].users]

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from diskguard.facts.topology import Disk
 from diskguard.policy.snapshot import SelfTestStatus
-from tests.doctor.test_examination import SOUND, Server
+from tests.doctor.test_examination import SOUND, ExaminedMachine
 from tests.support.drives import Drives
 from tests.support.statuses import disk_status, with_verdict
 
@@ -14,7 +14,7 @@ from tests.support.statuses import disk_status, with_verdict
 @pytest.fixture
 def server(away_from_this_machine, tmp_path, monkeypatch):
     monkeypatch.setattr(psutil, "PROCFS_PATH", psutil.PROCFS_PATH)
-    server = Server(away_from_this_machine)
+    server = ExaminedMachine(away_from_this_machine)
     server.drives = Drives(tmp_path / "drives", monkeypatch)
     return server
 

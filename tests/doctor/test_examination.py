@@ -11,7 +11,6 @@ from diskguard.doctor.findings import Finding
 from diskguard.doctor.machine import Machine
 from diskguard.facts.smart import SmartReading
 from diskguard.facts.topology import Array, Disk, Member, Topology
-from diskguard.linux.drive import commands
 from diskguard.policy.snapshot import SelfTestStatus
 from tests.support.drives import Drives
 from tests.support.statuses import disk_status, with_verdict
@@ -19,7 +18,7 @@ from tests.support.statuses import disk_status, with_verdict
 SOUND = SmartReading(time.time(), passed=True, error_recovery_limit=7.0, apm_level=254)
 
 
-class Server:
+class ExaminedMachine:
     """A mirror of sda and sdb with nothing wrong, under a daemon in control."""
 
     def __init__(self, root):
@@ -77,7 +76,7 @@ def drives(tmp_path, monkeypatch):
 @pytest.fixture
 def server(away_from_this_machine, monkeypatch, drives):
     monkeypatch.setattr(psutil, "PROCFS_PATH", psutil.PROCFS_PATH)
-    return Server(away_from_this_machine)
+    return ExaminedMachine(away_from_this_machine)
 
 
 def test_a_sound_server_has_no_findings_and_with_a_daemon_no_disk_is_asked(server, drives):
@@ -136,7 +135,7 @@ def test_what_stands_in_the_packages_way(server):
 
 def test_only_tools_that_are_needed_are_missed(server, monkeypatch):
     monkeypatch.setenv("PATH", str(server.root))
-    monkeypatch.setattr(commands, "SBIN", ())
+    monkeypatch.setattr("diskguard.programs.SBIN", ())
     assert [finding.subject for finding in server.findings()] == ["smartctl", "hdparm"]
     server.disks = [replace(disk, transport="sas") for disk in server.disks]
     server.config = "sas_spin_down: true"

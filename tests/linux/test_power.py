@@ -7,7 +7,7 @@ from diskguard.config.schema import DiskSettings
 from diskguard.facts.activity import Power
 from diskguard.facts.topology import Disk
 from diskguard.linux import paths
-from diskguard.linux.drive import commands, power
+from diskguard.linux.drive import power
 from diskguard.linux.drive.commands import CommandFailed
 from tests.support.drives import Drives
 
@@ -124,7 +124,7 @@ def test_spin_up_reads_directly_from_varying_places_inside_the_disk(drives):
 
 def test_a_missing_tool_names_its_package(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setattr(commands, "SBIN", ())
+    monkeypatch.setattr("diskguard.programs.SBIN", ())
     with pytest.raises(CommandFailed, match="install smartmontools"):
         power.probe(SDA, SMARTCTL, 10)
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from diskguard.models.vote import Verdict, repair_source, versions_of, vote
+from diskguard.models.vote import VoteResult, repair_source, versions_of, vote
 
 
 def copies(text):
@@ -13,17 +13,17 @@ def copies(text):
 @pytest.mark.parametrize(
     ("held", "verdict", "outvoted", "source"),
     [
-        ("aa", Verdict.AGREED, (), 0),
-        ("ab", Verdict.UNDECIDED, (), 0),
-        ("baa", Verdict.OUTVOTED, (0,), 0),
-        ("aab", Verdict.OUTVOTED, (2,), 0),
-        ("abc", Verdict.UNDECIDED, (), 0),
-        ("aabb", Verdict.UNDECIDED, (), 0),
-        ("aabc", Verdict.UNDECIDED, (), 0),
-        ("-baa", Verdict.OUTVOTED, (1,), 1),
-        ("-ab", Verdict.UNDECIDED, (), 1),
-        ("--a", Verdict.UNREADABLE, (), 2),
-        ("--", Verdict.LOST, (), None),
+        ("aa", VoteResult.AGREED, (), 0),
+        ("ab", VoteResult.UNDECIDED, (), 0),
+        ("baa", VoteResult.OUTVOTED, (0,), 0),
+        ("aab", VoteResult.OUTVOTED, (2,), 0),
+        ("abc", VoteResult.UNDECIDED, (), 0),
+        ("aabb", VoteResult.UNDECIDED, (), 0),
+        ("aabc", VoteResult.UNDECIDED, (), 0),
+        ("-baa", VoteResult.OUTVOTED, (1,), 1),
+        ("-ab", VoteResult.UNDECIDED, (), 1),
+        ("--a", VoteResult.UNREADABLE, (), 2),
+        ("--", VoteResult.LOST, (), None),
     ],
 )
 def test_verdicts(held, verdict, outvoted, source):

@@ -13,7 +13,7 @@ import pytest
 from diskguard.config.schema import MetricsSettings
 from diskguard.daemon.events import EventLog
 from diskguard.outputs import server as exporter
-from diskguard.outputs.history.chronicle import Timeline
+from diskguard.outputs.history.chronicle import RecentDay
 from diskguard.outputs.page.api import Past
 from diskguard.outputs.server import MetricsServer
 from tests.support.network import free_port
@@ -25,7 +25,7 @@ from tests.support.tools import ROOT
 def serve():
     servers = []
 
-    def serve(status=daemon_status, past=lambda: Past(Timeline()), **settings):
+    def serve(status=daemon_status, past=lambda: Past(RecentDay()), **settings):
         servers.append(MetricsServer(MetricsSettings(port=free_port(), **settings), status, past))
         servers[-1].start()
         return servers[-1].settings.port
@@ -74,7 +74,7 @@ def test_no_file_name_or_secret_is_served(serve, away_from_this_machine):
     events.add("wake", 1.0, disk="serial-sda", direction="read", process="vim", file="/home/ann/diary")
     events.add("wake", 2.0, disk="serial-sdb", direction="read", process="other")
     problems = {"hook": "the wake hook '/home/ann/diary.sh' failed", "config": "bad value 'diary'"}
-    past = Past(Timeline(), None, lambda disk: events.last_of_disk(("wake",), 5, disk))
+    past = Past(RecentDay(), None, lambda disk: events.last_of_disk(("wake",), 5, disk))
     port = serve(lambda: daemon_status(problems=problems), lambda: past)
     bodies = [get(port, f"/api/v1/{name}?disk=sda")[1] for name in ("status", "overview", "wakeups")]
     assert b"diary" not in b"".join(bodies) and b"a hook has failed" in bodies[0]

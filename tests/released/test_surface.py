@@ -33,7 +33,7 @@ def test_every_flag_config_key_code_and_alert(kind):
 
 
 def test_every_metric_with_its_type_and_labels():
-    golden = (surface.HERE.parent / "daemon/metrics.prom").read_text()  # another test holds it to the code
+    golden = (surface.HERE.parent / "outputs/metrics.prom").read_text()  # another test holds it to the code
     status = daemon_status(disks=[disk_status("sda"), disk_status("sdb")])
     assert_none(lost("metrics", [*surface.metrics(render(status).decode()), *surface.metrics(golden)]))
 

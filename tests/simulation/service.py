@@ -17,7 +17,7 @@ import yaml
 from diskguard import programs
 from diskguard.config.loader import parse_config
 from diskguard.daemon import client, loop, notifications, sender, session
-from diskguard.daemon.problems import HeldLog
+from diskguard.daemon.held_log import HeldLog
 from diskguard.errors import DiskguardError
 from diskguard.linux import process, store
 from diskguard.linux.workers import Workers

@@ -8,12 +8,12 @@ from pathlib import Path
 import click
 import msgspec
 
+from diskguard.cli.maintenance.loan import borrowed
 from diskguard.cli.options import config_option, json_option, print_json
 from diskguard.cli.text import qualify as text
 from diskguard.cli.text.layout import paragraph, printable
 from diskguard.config.loader import load_config
 from diskguard.config.schema import Config, names_disk
-from diskguard.daemon.loan import borrowed
 from diskguard.errors import DiskguardError, InputError
 from diskguard.facts.topology import Disk, Topology
 from diskguard.linux import paths

@@ -26,8 +26,8 @@ def run(config_path: Path | None, dry_run: bool) -> None:
     from diskguard.linux.process import Notifier
 
     with process.without_openssl():
+        from diskguard.daemon.held_log import HeldLog
         from diskguard.daemon.loop import Daemon
-        from diskguard.daemon.problems import HeldLog
 
     def read_config() -> Config:
         config = load_config(config_path)

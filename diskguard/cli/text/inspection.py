@@ -12,7 +12,7 @@ from diskguard.linux.inspect.report import (
     MemberReport,
     UnreadablePlace,
 )
-from diskguard.models.vote import Verdict
+from diskguard.models.vote import VoteResult
 
 _SHOWN = 40
 
@@ -82,21 +82,21 @@ def _difference(found: Difference, members: Sequence[str]) -> Iterator[str]:
 
 
 def _verdict(found: Difference, members: Sequence[str]) -> str:
-    if found.verdict == Verdict.LOST:
+    if found.verdict == VoteResult.LOST:
         return "none can be read"
     parts = [f"unreadable on {', '.join(found.unreadable)}"] if found.unreadable else []
     others = ", ".join(name for name in members if name not in found.unreadable + found.outvoted)
     if found.proof == "seal":
         right = f"right on {', '.join(found.right)}" if found.right else "right on none"
         parts.append(f"wrong on {', '.join(found.outvoted)} and {right}, by the file's seal")
-    elif found.verdict == Verdict.OUTVOTED:
+    elif found.verdict == VoteResult.OUTVOTED:
         parts.append(f"{', '.join(found.outvoted)} outvoted by {others}")
-    elif found.verdict == Verdict.UNDECIDED:
+    elif found.verdict == VoteResult.UNDECIDED:
         parts.append(
             f"cannot tell which of {others} is right"
             + (f" ({printable(found.doubt)})" if found.doubt else "")
         )
-    elif found.verdict == Verdict.UNREADABLE:
+    elif found.verdict == VoteResult.UNREADABLE:
         parts.append(f"readable on {others}")
     else:
         parts.append("different each time they were read, so probably being written")

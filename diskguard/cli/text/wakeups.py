@@ -9,6 +9,7 @@ from msgspec import Struct
 from diskguard.cli.text.layout import paragraph
 from diskguard.daemon.wake_report import Usage, User, Wake, WakeReport
 from diskguard.outputs.status import DaemonStatus
+from diskguard.policy.scope import takes_every_disk
 from diskguard.units import format_size
 
 _RANKED = 10
@@ -27,7 +28,7 @@ def wakeups_text(
     daemon: DaemonStatus, report: WakeReport, ranking: Sequence[Culprit], most: int | None
 ) -> str:
     """The report of `wakeups`, with the last `most` wake-ups, or all."""
-    if report.scope == "mirrors" and not (daemon.snapshot.arrays or report.wakeups):
+    if not (takes_every_disk(report.scope) or daemon.snapshot.arrays or report.wakeups):
         return paragraph(
             "No md RAID-1 mirror is assembled, so no disk is traced. "
             "With `scope: all` in the config, every hard disk is. Meanwhile, try `diskguard demo`."

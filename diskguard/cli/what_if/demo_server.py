@@ -20,7 +20,7 @@ from diskguard.facts.activity import Activity, Interval
 from diskguard.facts.health import verdict
 from diskguard.facts.smart import SmartReading
 from diskguard.facts.topology import Disk
-from diskguard.outputs.history.chronicle import CELL_SECONDS, Tally, Timeline
+from diskguard.outputs.history.chronicle import CELL_SECONDS, RecentDay, RecordMaker
 from diskguard.outputs.history.records import History, Label, Record, smart_values
 from diskguard.outputs.page.api import Past
 from diskguard.outputs.server import MetricsServer
@@ -45,10 +45,10 @@ class DemoServer:
         self._read_smart(start)
         self._replay = Replay(machine.TOPOLOGY, replace(config, scope="all"), self._smart, keep_actions=False)
         self._replay.controller.memory.scrubs.update(machine.scrubs(start))
-        self._intervals, self._tally, self._polls = machine.intervals(start), Tally(), 0
+        self._intervals, self._tally, self._polls = machine.intervals(start), RecordMaker(), 0
         self._wakeups: defaultdict[str, deque[dict[str, object]]] = defaultdict(lambda: deque(maxlen=50))
         self._history = history
-        self.past = Past(Timeline(), history, lambda disk_id: list(self._wakeups[disk_id]), synthetic=True)
+        self.past = Past(RecentDay(), history, lambda disk_id: list(self._wakeups[disk_id]), synthetic=True)
         for disk in (*machine.TOPOLOGY.disks, machine.REMOVED):
             label = Label(disk.id, disk.name, disk.model, disk.serial, disk.size_bytes)
             history.add(label, list(_years_before(disk, start, now, config)))

@@ -10,6 +10,7 @@ from diskguard.cli.what_if.history_options import History, history_options
 from diskguard.cli.what_if.replaying import Replaying, replaying_options
 from diskguard.config.loader import load_config
 from diskguard.errors import InputError
+from diskguard.policy.scope import takes_every_disk
 from diskguard.replay.mirrors import Scope, choose_topology, default_scope
 
 
@@ -42,7 +43,7 @@ def replay(
     block trace or a CSV; the format is detected. It runs through the code that runs the disks, and changes
     nothing.
     """
-    if disks and scope == "mirrors":
+    if disks and scope and not takes_every_disk(scope):
         raise InputError("--disk replays a disk outside a mirror, so it does not go with --scope mirrors.")
     config = load_config(config_path)
     recording = history.open()

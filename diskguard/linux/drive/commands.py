@@ -1,22 +1,18 @@
-"""Runs the disk tools under a time limit that holds even when one cannot be killed."""
+"""Runs the disk tools under a time limit, and never beside one that is stuck on the same disk."""
 
-import os
-import shutil
-import subprocess
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from diskguard import programs
 from diskguard.errors import DiskguardError
 from diskguard.facts.topology import Disk
 
 PACKAGES = {"hdparm": "hdparm", "smartctl": "smartmontools", "sg_start": "sg3-utils", "dd": "coreutils"}
-SBIN = ("/usr/local/sbin", "/usr/sbin", "/sbin")
-_SECONDS_TO_DIE = 1.0
+SBIN = programs.SBIN
 
 # By disk id. A process that waits on a dead disk ignores SIGKILL, and more of them would only pile up.
-_stuck: dict[str, tuple[str, "subprocess.Popen[bytes]"]] = {}
+_stuck: dict[str, tuple[str, programs.Child]] = {}
 
 
 class CommandFailed(DiskguardError):
@@ -39,7 +35,7 @@ class Output(NamedTuple):
 
 def find_tool(name: str) -> str | None:
     """A program's path. The sbin folders are searched too, as a user's PATH often lacks them."""
-    return shutil.which(name, path=os.pathsep.join((*os.get_exec_path(), *SBIN)))
+    return programs.find(name)
 
 
 def run(command: Sequence[str], disk: Disk, time_limit: float, stdin: str = "") -> Output:
@@ -53,30 +49,11 @@ def run(command: Sequence[str], disk: Disk, time_limit: float, stdin: str = "") 
     if program is None:
         raise CommandFailed(f"{tool} is not installed; install {PACKAGES.get(tool, tool)}")
     try:
-        child = subprocess.Popen(
-            [program, *command[1:]],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            env={**os.environ, "LC_ALL": "C"},
-        )
-    except OSError as error:
-        raise CommandFailed(f"cannot start {tool}: {error.strerror}") from None
-    try:
-        stdout, stderr = child.communicate(stdin.encode(), timeout=time_limit)
-    except subprocess.TimeoutExpired:
-        if not _killed(child):
-            _stuck[disk.id] = tool, child
+        done = programs.run([program, *command[1:]], time_limit, stdin)
+    except programs.TimedOut as error:
+        if error.survivor:
+            _stuck[disk.id] = tool, error.survivor
         raise CommandFailed(f"{tool} gave no answer for {disk.name} within {time_limit:g}s") from None
-    return Output(child.returncode, stdout.decode(errors="replace"), stderr.decode(errors="replace"))
-
-
-def _killed(child: "subprocess.Popen[bytes]") -> bool:
-    child.kill()
-    for pipe in (child.stdin, child.stdout, child.stderr):
-        if pipe:
-            with suppress(OSError):
-                pipe.close()
-    with suppress(subprocess.TimeoutExpired):
-        child.wait(_SECONDS_TO_DIE)
-    return child.returncode is not None
+    except programs.ProgramFailed as error:
+        raise CommandFailed(str(error)) from None
+    return Output(done.returncode, done.stdout, done.stderr)

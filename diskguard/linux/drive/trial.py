@@ -21,7 +21,7 @@ from diskguard.facts.topology import Disk, Topology
 from diskguard.linux import sampler, sysfs
 from diskguard.linux.drive import power, smart
 from diskguard.linux.drive.commands import CommandFailed
-from diskguard.linux.sampler import KernelLog
+from diskguard.linux.evidence.log import KernelLog
 
 Question = Literal["smartctl", "hdparm", "smart_read"]
 PROBES: tuple[Literal["smartctl", "hdparm"], ...] = ("smartctl", "hdparm")

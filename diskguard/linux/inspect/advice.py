@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from diskguard.linux.inspect.report import Difference, Inspection
-from diskguard.models.vote import Verdict
+from diskguard.models.vote import VoteResult
 
 
 def advise(inspection: Inspection) -> Iterator[str]:
@@ -22,9 +22,9 @@ def advise(inspection: Inspection) -> Iterator[str]:
         )
     if inspection.differences and not serious:
         yield "No data is affected. md will count these sectors again until something overwrites them."
-    if Verdict.LOST in verdicts:
+    if VoteResult.LOST in verdicts:
         yield "Some sectors cannot be read from any copy. Back up the rest now, then restore what they held."
-    if unreadable := _listed(found.unreadable for found in serious if found.verdict != Verdict.LOST):
+    if unreadable := _listed(found.unreadable for found in serious if found.verdict != VoteResult.LOST):
         yield (
             f"{unreadable} cannot give some sectors. A check rewrites such sectors from a good copy, unless "
             "they are on md's bad-block list: run `diskguard scrub now`. Do not remove another member first. "
@@ -32,12 +32,12 @@ def advise(inspection: Inspection) -> Iterator[str]:
         )
     if outvoted := _listed(found.outvoted for found in serious):
         yield f"Wrong data is on {outvoted}, and md may serve it to readers. Check the disk, cable and RAM."
-    if Verdict.UNDECIDED in verdicts:
+    if VoteResult.UNDECIDED in verdicts:
         yield (
             "With no majority and no seal that votes, diskguard cannot tell which copy is right. The disks' "
             "SMART values and read errors are hints, not proof."
         )
-    conflicts = [found for found in serious if found.verdict in (Verdict.OUTVOTED, Verdict.UNDECIDED)]
+    conflicts = [found for found in serious if found.verdict in (VoteResult.OUTVOTED, VoteResult.UNDECIDED)]
     kinds = {found.content.kind for found in conflicts}
     decided = {bool(found.right) for found in conflicts if found.content.kind == "file"}
     if True in decided:
@@ -60,7 +60,7 @@ def _about_repair(conflicts: Sequence[Difference], complete: bool) -> str:
     if wrong := _listed(set(found.outvoted) & {found.repair_source or ""} for found in conflicts):
         return f"Do not run md's `repair`: {rule}, and would spread the wrong data from {wrong}."
     sources = _listed([found.repair_source or ""] for found in conflicts)
-    if not complete or any(found.verdict == Verdict.UNDECIDED for found in conflicts):
+    if not complete or any(found.verdict == VoteResult.UNDECIDED for found in conflicts):
         return f"md's `repair` is a gamble: {rule} ({sources}), and destroys the other version."
     return (
         f"md's `repair` would put these sectors right: {rule}, and {sources} is right here. It acts on "

@@ -10,7 +10,7 @@ from diskguard.linux.tracing.processes import KERNEL, Process
 Disks = tuple[str, ...]  # kernel names of hard disks that are decided together
 
 
-class Kind(Enum):
+class Access(Enum):
     """What a process was seen to do to a disk."""
 
     READ = auto()
@@ -24,7 +24,7 @@ class Sighting(NamedTuple):
 
     time: float  # monotonic
     disks: Disks
-    kind: Kind
+    kind: Access
     process: Process
     device: str = ""  # kernel name
     size: int = 0
@@ -64,7 +64,7 @@ class Trail:
         carried = is_carrier(sighting.process)
         if sighting.file:
             self._named.append(sighting)
-        if sighting.kind is Kind.CHANGE:
+        if sighting.kind is Access.CHANGE:
             if not carried:
                 first = _recent(self._unwritten, sighting, _AFTERMATH)
                 # Someone else's sync may have written that change out.
@@ -74,7 +74,7 @@ class Trail:
             origin = self._origin(sighting) or sighting
         else:
             origin = self._asked = sighting
-        if sighting.kind is Kind.WRITE and not is_carrier(origin.process):
+        if sighting.kind is Access.WRITE and not is_carrier(origin.process):
             self._written, self._written_at = origin, sighting.time
             if self._unwritten and self._unwritten.process.pid == origin.process.pid:
                 self._unwritten = None
@@ -90,7 +90,7 @@ class Trail:
         if self._requests and self._requests[0].request.time < time:
             self._requests = [blamed for blamed in self._requests if blamed.request.time >= time]
 
-    def first(self, disk: str, kind: Kind | None, since: float) -> Blamed | None:
+    def first(self, disk: str, kind: Access | None, since: float) -> Blamed | None:
         """The request that reached the disk first. In a dry run, md may have sent it to another."""
         fitting = [b for b in self._requests if b.request.time >= since and kind in (None, b.request.kind)]
         return next((b for b in fitting if b.request.device == disk), fitting[0] if fitting else None)
@@ -103,10 +103,13 @@ class Trail:
             if named.file
             and named.process.pid == origin.process.pid
             and abs(named.time - origin.time) <= _AT_ONCE
-            and (named.kind is Kind.READ) == (origin.kind is Kind.READ)
+            and (named.kind is Access.READ) == (origin.kind is Access.READ)
         ]
         return origin.file or min(files, key=lambda file: "/.../" in file, default=None)
 
 
 def _recent(earlier: Sighting | None, now: Sighting, seconds: float) -> Sighting | None:
     return earlier if earlier and now.time - earlier.time <= seconds else None
+
+
+Kind = Access  # its released name

@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 
 from diskguard.linux.mounts import devices_of, mount_table
 from diskguard.linux.tracing import processes, requests, stacks
-from diskguard.linux.tracing.blame import Disks, Kind, Sighting
+from diskguard.linux.tracing.blame import Access, Disks, Sighting
 from diskguard.linux.tracing.file_changes import FileChanges
 from diskguard.linux.tracing.instance import Event, Instance
 from diskguard.linux.tracing.processes import Process
@@ -25,12 +25,12 @@ _READ_LIMIT = 1 << 17
 class Sources:
     """Owns the trace instances and the fanotify watch. `cleanup` closes them."""
 
-    def __init__(self, spent: dict[tuple[Disks, Kind], int], cleanup: ExitStack) -> None:
+    def __init__(self, spent: dict[tuple[Disks, Access], int], cleanup: ExitStack) -> None:
         self._spent = spent
         self._stacks: dict[Disks, Stack] = {}
         self._lying_on: dict[str, list[Disks]] = {}  # by the number of a device or filesystem, or bdi name
         self._known: dict[int, Process] = {}
-        self._looked_up: set[tuple[int, Kind]] = set()
+        self._looked_up: set[tuple[int, Access]] = set()
         kib_per_cpu = max(16, 128 // (os.cpu_count() or 1))
         self._io = cleanup.enter_context(Instance("io", kib_per_cpu))
         # A flight recorder: it is read only when a process has gone before it could be asked.
@@ -59,14 +59,14 @@ class Sources:
         """Trace whatever has some allowance left. Changing a filter can take tens of milliseconds."""
         reads, writes, commands = (
             {number: name for stack in self._allowed(kind) for number, name in stack.devices.items()}
-            for kind in (Kind.READ, Kind.WRITE, Kind.COMMAND)
+            for kind in (Access.READ, Access.WRITE, Access.COMMAND)
         )
         # A read of a volume that spans disks which sleep alone concerns only the disk that it reaches.
         own_reads = {number for number in reads if len(self._lying_on[number]) == 1}
         self._io.follow(requests.QUEUED, requests.by_direction(own_reads, writes.keys()))
         asleep = {number for number, name in commands.items() if name in resting}
         self._io.follow(requests.ISSUED, requests.commands_to(asleep))
-        changing = self._allowed(Kind.CHANGE)
+        changing = self._allowed(Access.CHANGE)
         names = sorted({name for stack in changing for name in stack.writeback})
         self._io.follow(_DIRTIED, "||".join(f'name=="{name}"' for name in names))
         points = {number: point for stack in changing for number, point in stack.markable.items()}
@@ -82,20 +82,20 @@ class Sources:
                 yield from self._requested(event)
             elif event.name == "block_rq_issue":
                 number = event.text.partition(" ")[0].replace(",", ":")
-                for disks in self._admit(number, Kind.COMMAND):
+                for disks in self._admit(number, Access.COMMAND):
                     device = self._stacks[disks].devices[number]
-                    yield Sighting(event.time, disks, Kind.COMMAND, self._process(event.thread), device)
+                    yield Sighting(event.time, disks, Access.COMMAND, self._process(event.thread), device)
             elif found := _DIRTIED_TEXT.match(event.text):
                 yield from self._dirtied(event, found[1], int(found[2]))
         for change in self._files.read():
-            for disks in self._admit(change.filesystem, Kind.CHANGE):
+            for disks in self._admit(change.filesystem, Access.CHANGE):
                 yield Sighting(
-                    time.monotonic(), disks, Kind.CHANGE, self._process(change.pid), file=change.file
+                    time.monotonic(), disks, Access.CHANGE, self._process(change.pid), file=change.file
                 )
 
     def _requested(self, event: Event) -> Iterator[Sighting]:
         if request := requests.parse_request(event.text):
-            kind = Kind.READ if request.flags.startswith("R") else Kind.WRITE
+            kind = Access.READ if request.flags.startswith("R") else Access.WRITE
             for disks in self._admit(request.device, kind):
                 stack, process = self._stacks[disks], self._process(event.thread)
                 file = stacks.file_waited_for(event.thread, stack) if self._first(event, kind) else None
@@ -104,24 +104,24 @@ class Sources:
                 )
 
     def _dirtied(self, event: Event, bdi: str, inode: int) -> Iterator[Sighting]:
-        for disks in self._admit(bdi, Kind.CHANGE):
+        for disks in self._admit(bdi, Access.CHANGE):
             process, file = self._process(event.thread), None
-            if self._first(event, Kind.CHANGE):
+            if self._first(event, Access.CHANGE):
                 file = stacks.file_with_inode(event.thread, inode, self._stacks[disks])
-            yield Sighting(event.time, disks, Kind.CHANGE, process, file=file)
+            yield Sighting(event.time, disks, Access.CHANGE, process, file=file)
 
-    def _allowed(self, kind: Kind) -> list[Stack]:
+    def _allowed(self, kind: Access) -> list[Stack]:
         return [
             stack for disks, stack in self._stacks.items() if self._spent.get((disks, kind), 0) < ALLOWANCE
         ]
 
-    def _admit(self, key: str, kind: Kind) -> Iterator[Disks]:
+    def _admit(self, key: str, kind: Access) -> Iterator[Disks]:
         for disks in self._lying_on.get(key, ()):
             if (spent := self._spent.get((disks, kind), 0)) < ALLOWANCE:
                 self._spent[disks, kind] = spent + 1
                 yield disks
 
-    def _first(self, event: Event, kind: Kind) -> bool:
+    def _first(self, event: Event, kind: Access) -> bool:
         """Whether to look for a file: once for each program in a batch."""
         if (event.thread, kind) in self._looked_up or self._process(event.thread).unit == processes.KERNEL:
             return False

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 
 from diskguard.linux import paths
-from diskguard.linux.tracing.blame import Disks, Kind, Sighting
+from diskguard.linux.tracing.blame import Access, Disks, Sighting
 from diskguard.linux.tracing.instance import why_unavailable
 from diskguard.linux.tracing.sources import ALLOWANCE, Sources
 
@@ -26,7 +26,7 @@ class Tracer:
         self.problem: str | None = None
         self._groups: Sequence[Disks] = ()
         self._resting: frozenset[str] = frozenset()
-        self._spent: dict[tuple[Disks, Kind], int] = {}
+        self._spent: dict[tuple[Disks, Access], int] = {}
         self._seen: deque[Sighting] = deque(maxlen=4096)
         self._stopping = threading.Event()
         self._bell = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
@@ -41,7 +41,7 @@ class Tracer:
         self._resting = disks
         self._ring()
 
-    def renew(self, deserves: Callable[[Disks, Kind], bool]) -> None:
+    def renew(self, deserves: Callable[[Disks, Access], bool]) -> None:
         """Give a full allowance to those that deserve it."""
         for channel in list(self._spent):
             if deserves(*channel) and self._spent.pop(channel) >= ALLOWANCE:

@@ -15,7 +15,7 @@ CELLS = DAY // CELL_SECONDS
 READ, WRITE, SCRUB, TEST = 1, 2, 4, 8
 
 
-class Tally:
+class RecordMaker:
     """Makes a record of what has happened to each disk since the last."""
 
     def __init__(self) -> None:
@@ -43,7 +43,7 @@ class _Mark(NamedTuple):
     ongoing: int  # flags
 
 
-class Timeline:
+class RecentDay:
     """Keeps each disk's last day of sleep and work, cell by cell.
 
     It needs a snapshot only at the start of each cell, since counters tell what happened in between.
@@ -105,3 +105,9 @@ def _cell(old: _Mark, new: _Mark) -> int:
     changes = zip((READ, WRITE, SCRUB), old.counters, new.counters, strict=True)
     flags = sum(flag for flag, before, after in changes if after > before)
     return (1 + round(14 * asleep)) << 4 | flags | old.ongoing | new.ongoing
+
+
+Timeline = RecentDay  # its released name
+
+
+Tally = RecordMaker  # its released name

@@ -8,7 +8,7 @@ import msgspec
 from msgspec.structs import asdict, replace
 
 from diskguard.models.energy import JOULES_PER_KWH
-from diskguard.outputs.history.chronicle import CELL_SECONDS, Timeline
+from diskguard.outputs.history.chronicle import CELL_SECONDS, RecentDay
 from diskguard.outputs.history.records import SECONDS, History, Label
 from diskguard.outputs.status import DaemonStatus
 from diskguard.policy.snapshot import DiskStatus
@@ -23,7 +23,7 @@ _OF_A_WAKE = ("time", "direction", "process", "unit")
 class Past(NamedTuple):
     """What the page shows beside the present status."""
 
-    timeline: Timeline
+    timeline: RecentDay
     history: History | None = None
     wakeups: Callable[[str], Sequence[Mapping[str, Any]]] = lambda disk_id: ()  # the latest, oldest first
     synthetic: bool = False

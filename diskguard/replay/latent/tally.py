@@ -38,7 +38,7 @@ class Meter(Generic[_Error]):
         return reached
 
 
-class Tally:
+class LatentErrors:
     """Follows each bad block until a read, an overwrite or the scrub reaches it."""
 
     def __init__(self, sectors: int, copies: int, began: float, start: float, end: float) -> None:
@@ -129,3 +129,6 @@ class Tally:
             scrub_spin_ups=self._spin_ups,
             latency_by_fate=fates,
         )
+
+
+Tally = LatentErrors  # its released name

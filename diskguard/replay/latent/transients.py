@@ -12,7 +12,7 @@ from diskguard.facts.activity import Activity
 from diskguard.models.detectors import FRAME_BITS, PAGE_BITS, Ecc, crc_detects, ecc_verdict
 from diskguard.replay.latent.faults import Faults
 from diskguard.replay.latent.result import Latency, LevelResult
-from diskguard.replay.latent.tally import Meter, Tally
+from diskguard.replay.latent.tally import LatentErrors, Meter
 
 ERRORS = 2000  # expected in a run: on the link, in pages that move, and in pages at rest
 BURST_SHARE = 0.2
@@ -83,7 +83,7 @@ class Transients:
     ) -> None:
         self._start, self._end, self._rng = start, end, rng
         self._places = Faults(sectors, copies, start, start, rng)
-        self._on_one_copy = Tally(sectors, copies, start, start, end)
+        self._on_one_copy = LatentErrors(sectors, copies, start, start, end)
         self._retried: list[float] = []
         self._read_wrong = 0
         self._memories = {"memory": _Memory(has_ecc=True), "memory_without_ecc": _Memory(has_ecc=False)}

@@ -9,7 +9,7 @@ from diskguard.facts.topology import Array
 from diskguard.policy.actions import CheckReport, CheckState
 from diskguard.replay.latent.faults import Faults, Origin, Recurrence
 from diskguard.replay.latent.result import ArrayResult, LevelResult
-from diskguard.replay.latent.tally import Tally
+from diskguard.replay.latent.tally import LatentErrors
 from diskguard.replay.latent.transients import Transients
 from diskguard.simulation.machine import SimulatedCheck
 from diskguard.units import DAY
@@ -80,7 +80,8 @@ class Trial:
         self._transients = Transients(array.sectors, copies, start, end, bytes_per_second, own_rng)
         self._mdcheck = Mdcheck(array, settings)
         self.tallies = {
-            name: Tally(array.sectors, copies, began, start, end) for name in ("none", "mdcheck", "diskguard")
+            name: LatentErrors(array.sectors, copies, began, start, end)
+            for name in ("none", "mdcheck", "diskguard")
         }
         self._plain_readers = self._steered_readers = _readers(array)
         self._position: int | None = None

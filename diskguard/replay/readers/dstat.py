@@ -10,7 +10,7 @@ from diskguard.replay.readers.cells import split
 from diskguard.replay.readers.clock import DayClock
 from diskguard.replay.readers.context import Context, Span
 from diskguard.replay.readers.headings import Measure, by_device, values_of
-from diskguard.replay.readers.series import READ_BYTES, READS, WRITE_BYTES, WRITES, Kind, Reading
+from diskguard.replay.readers.series import READ_BYTES, READS, WRITE_BYTES, WRITES, ColumnKind, Reading
 from diskguard.text import TextFile
 
 _COLUMN = re.compile(r"(dsk|disk|io)/(\S+):(read|write?)")
@@ -106,7 +106,7 @@ class _Run:
         return time
 
 
-def _readings(file: TextFile, context: Context) -> Iterator[tuple[int, dict[int, Kind], Reading]]:
+def _readings(file: TextFile, context: Context) -> Iterator[tuple[int, dict[int, ColumnKind], Reading]]:
     run = _Run(file, context)
     found = re.search(r'(?:read"?|Host:"?)\s*([,;\t|])', file.head)
     delimiter = found[1] if found else ","
@@ -121,7 +121,7 @@ def _readings(file: TextFile, context: Context) -> Iterator[tuple[int, dict[int,
                 or (cells[0].endswith(":") or any(cell.endswith(":read") for cell in cells))
             ):
                 run.take_heading(cells)
-                kinds: dict[int, Kind] = {m.place: "rate" for own in run.devices.values() for m in own}
+                kinds: dict[int, ColumnKind] = {m.place: "rate" for own in run.devices.values() for m in own}
             elif run.devices:
                 for reading in run.readings(number, cells, line.count(delimiter), delimiter):
                     yield run.number, kinds, reading

@@ -12,7 +12,7 @@ from diskguard.errors import InputError
 from diskguard.facts.activity import Interval
 from diskguard.replay.readers.context import Context, NoSamples, Options, Span
 from diskguard.replay.readers.formats import reader_for
-from diskguard.replay.readers.timeline import Timeline
+from diskguard.replay.readers.timeline import IntervalJoiner
 from diskguard.replay.recording import Recording
 from diskguard.text import TextFile, open_text
 
@@ -103,7 +103,7 @@ def as_recording(sources: Iterable[tuple[str, Iterable[Span]]], context: Context
     """Reads a little way ahead, so that the format and topology are known, and most of the devices."""
 
     def parts() -> Iterator[Iterator[Interval]]:
-        timeline = Timeline(context)
+        timeline = IntervalJoiner(context)
         for name, spans in sources:
             yield timeline.extend(name, spans)
         timeline.finish()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from diskguard.facts.activity import SECTOR
 from diskguard.replay.readers.cells import amount, is_unknown
-from diskguard.replay.readers.series import READ_BYTES, READS, WRITE_BYTES, WRITES, Kind
+from diskguard.replay.readers.series import READ_BYTES, READS, WRITE_BYTES, WRITES, ColumnKind
 from diskguard.text import quoted
 
 DEVICE_NAME = re.compile(
@@ -40,7 +40,7 @@ class Measure(NamedTuple):
     column: int
     place: int  # in a reading's values
     size: float  # of its unit
-    kind: Kind
+    kind: ColumnKind
     device: str = ""  # where each device has columns of its own
 
 
@@ -64,7 +64,7 @@ def measure_of(column: int, name: str) -> Measure | None:
     sizes = [_BYTES[word] for word in words if word in _BYTES]
     if not sizes and (set(words) - _READ - _WRITE - _COUNT - _FILLER or words in (["r"], ["w"])):
         return None
-    kind: Kind = "unstated"
+    kind: ColumnKind = "unstated"
     if {"per", "iops", "rate", "throughput"} & set(words) or words[-1] in _SECOND:
         kind = "rate"
     elif words[-1] == "total" or "cumulative" in words:

@@ -3,11 +3,11 @@
 import os
 import re
 import shutil
-import subprocess
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from diskguard import programs
 from diskguard.errors import DiskguardError
 from diskguard.replay.readers import sadf_csv
 from diskguard.replay.readers.context import Context, NoSamples, Span
@@ -24,19 +24,12 @@ def _sadf(*arguments: str | Path, output: Path) -> str | None:
     """What went wrong, if anything."""
     with output.open("wb") as out:
         try:
-            done = subprocess.run(
-                ["sadf", *arguments],
-                stdin=subprocess.DEVNULL,
-                stdout=out,
-                stderr=subprocess.PIPE,
-                env={**os.environ, "LC_ALL": "C"},
-                timeout=_TIME_LIMIT,
-            )
-        except subprocess.TimeoutExpired:
+            done = programs.run(["sadf", *arguments], _TIME_LIMIT, stdout=out)
+        except programs.TimedOut:
             return f"no answer in {_TIME_LIMIT} s"
     if not done.returncode:
         return None
-    said = done.stderr.decode("ascii", "replace").partition("Try to convert")[0]
+    said = done.stderr.partition("Try to convert")[0]
     return "; ".join(filter(str.isprintable, said.strip().splitlines()[:3])) or f"status {done.returncode}"
 
 

@@ -18,7 +18,7 @@ _SAME_SAMPLE = 2.0  # collectors stamp each device as they come to it
 _LARGE_TOTAL = 2**20
 
 # A heading may leave the kind "unstated", or hint at "probably total". Then the values decide.
-Kind = Literal["amount", "rate", "total", "unstated", "probably total"]
+ColumnKind = Literal["amount", "rate", "total", "unstated", "probably total"]
 
 
 class Reading(NamedTuple):
@@ -32,7 +32,7 @@ class Reading(NamedTuple):
 
 def spans(
     readings: Iterable[Reading],
-    kinds: Mapping[int, Kind],
+    kinds: Mapping[int, ColumnKind],
     file: TextFile,
     context: Context,
     *,
@@ -68,8 +68,8 @@ def _in_another_order(readings: list[Reading]) -> bool:
 
 
 def _settled(
-    kinds: Mapping[int, Kind], readings: list[Reading], file: TextFile, context: Context
-) -> dict[int, Kind]:
+    kinds: Mapping[int, ColumnKind], readings: list[Reading], file: TextFile, context: Context
+) -> dict[int, ColumnKind]:
     """Decides for each unclear column whether it holds totals or amounts.
 
     Running totals that were read as amounts would make an idle disk look busy, and the other way round.
@@ -80,7 +80,7 @@ def _settled(
         if values:
             weighed = tuple(values[place] * (1024 if place in (READS, WRITES) else 1) for place in unsure)
             histories.setdefault(device, []).append(weighed)
-    kind: Kind = "amount"
+    kind: ColumnKind = "amount"
     if histories and all(map(_only_grows, histories.values())):
         start = max(sum(history[0]) for history in histories.values())
         steps = max(map(len, histories.values())) - 1
@@ -111,7 +111,7 @@ def _only_grows(history: list[tuple[float, ...]]) -> bool:
 class _Meter:
     """Turns a device's values into its activity since the reading before."""
 
-    def __init__(self, kinds: Mapping[int, Kind]) -> None:
+    def __init__(self, kinds: Mapping[int, ColumnKind]) -> None:
         self._totals = [place for place, kind in kinds.items() if kind == "total"]
         self._rates = [place for place, kind in kinds.items() if kind == "rate"]
         self._counted = kinds.keys()
@@ -170,3 +170,6 @@ def _known(sample: dict[str, Activity | None], context: Context) -> dict[str, Ac
     if absent:
         context.note(ABSENT_DEVICES)
     return absent | {name: moved for name, moved in sample.items() if moved and any(moved)}
+
+
+Kind = ColumnKind  # its released name

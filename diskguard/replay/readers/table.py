@@ -8,7 +8,7 @@ from diskguard.replay.readers.cells import is_comment, split
 from diskguard.replay.readers.context import Context, Span
 from diskguard.replay.readers.headings import Measure, by_device, values_of, words_of
 from diskguard.replay.readers.layout import Layout, TimeColumn, find_layout, rows
-from diskguard.replay.readers.series import BUSY, READ_BYTES, READS, WRITE_BYTES, WRITES, Kind, Reading
+from diskguard.replay.readers.series import BUSY, READ_BYTES, READS, WRITE_BYTES, WRITES, ColumnKind, Reading
 from diskguard.text import TextFile
 
 _NAME_TAG = re.compile(r"(?:.*,)?name=([^,]*).*")
@@ -61,7 +61,7 @@ def _netdata_columns(file: TextFile, layout: Layout) -> list[int]:
 def _apply_conventions(layout: Layout, context: Context) -> None:
     """What a tool's names imply, though they do not say it."""
     names = [" ".join(words_of(name)).removeprefix("field ") for name in layout.heading]
-    kind: Kind = "unstated"
+    kind: ColumnKind = "unstated"
     if "writ" in names:  # dstat
         kind = "rate"
     elif {"write bytes", "writes"} & set(names) and _TELEGRAF_FIELDS & set(names):

@@ -7,11 +7,11 @@ from diskguard.replay.readers import series, table
 from diskguard.replay.readers.cells import amount, is_comment, split
 from diskguard.replay.readers.context import Context, Span
 from diskguard.replay.readers.headings import DEVICE_NAME, Measure, values_of, words_of
-from diskguard.replay.readers.series import BUSY, READ_BYTES, READS, WRITE_BYTES, WRITES, Kind, Reading
+from diskguard.replay.readers.series import BUSY, READ_BYTES, READS, WRITE_BYTES, WRITES, ColumnKind, Reading
 from diskguard.text import TextFile
 
 _FIELDS = {"reads": READS, "read_bytes": READ_BYTES, "writes": WRITES, "write_bytes": WRITE_BYTES}
-_TOTALS: dict[int, Kind] = dict.fromkeys((*_FIELDS.values(), BUSY), "total")
+_TOTALS: dict[int, ColumnKind] = dict.fromkeys((*_FIELDS.values(), BUSY), "total")
 # Rows hold their tags and then their fields, each in alphabetical order. Both vary from row to row under
 # one heading, if there is a heading at all, so only the places from the end can be relied on.
 _LAST = ("read_bytes", "read_time", "reads", "weighted_io_time", "write_bytes", "write_time", "writes")
@@ -109,7 +109,7 @@ def read(file: TextFile, context: Context) -> Iterator[Span]:
     if re.search(r"\b_field\b", file.head):
         context.format = context.format or "Telegraf CSV"
         # A query may have turned the totals into rates, so the values must show what they are.
-        kinds: dict[int, Kind] = dict.fromkeys(_FIELDS.values(), "probably total")
+        kinds: dict[int, ColumnKind] = dict.fromkeys(_FIELDS.values(), "probably total")
         return series.spans(_by_field(file, context), kinds, file, context, any_order=True)
     if names[-len(_LAST) :] != _LAST or (names != _LAST and names[1] != "measurement"):
         return table.read(file, context)

@@ -25,7 +25,7 @@ def _scaled(moved: Activity, share: float) -> Activity:
     return Activity(reads, read_bytes, writes, write_bytes, moved.busy * share)
 
 
-class Timeline:
+class IntervalJoiner:
     """Leaves no time out, and none twice: what no span covers is a missing interval."""
 
     def __init__(self, context: Context) -> None:
@@ -137,3 +137,6 @@ class Timeline:
             note("The 12-hour times do not say AM or PM; each day's first was taken as before noon.")
         if clock.zoneless:
             note("The times name no known zone and were taken as UTC; --timezone changes that.")
+
+
+Timeline = IntervalJoiner  # its released name

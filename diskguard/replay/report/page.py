@@ -8,6 +8,7 @@ import jinja2
 import yaml
 
 from diskguard import __version__
+from diskguard.policy.scope import takes_every_disk
 from diskguard.replay.analysis import Analysis
 from diskguard.replay.profile import Gaps, LoadProfile
 from diskguard.replay.report import charts
@@ -97,7 +98,7 @@ def _gap_rows(profile: LoadProfile, name: str) -> list[GapRow]:
 def _config_to_paste(analysis: Analysis) -> str:
     config, result = analysis.replay.controller.config, analysis.result
     settings: dict[str, object] = {"control": all(each.verdict.code != "too_short" for each in result.judged)}
-    if config.scope == "all":
+    if takes_every_disk(config.scope):
         settings["scope"] = "all"
     recommended = result.tradeoff.recommended if result.tradeoff else None
     if not recommended and all(each.verdict.code == "nothing" for each in result.judged):

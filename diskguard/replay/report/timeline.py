@@ -24,7 +24,7 @@ class Column:
         return self
 
 
-class Timeline:
+class ChartColumns:
     """Collects the report's columns of load and sleep. Feed it each interval right after the replay."""
 
     def __init__(self, replay: Replay) -> None:
@@ -74,3 +74,6 @@ class Timeline:
             max(column.spent.get((lane, each), 0.0) for each in (name, *others)) / (column.seconds or 1.0)
             for column in self.columns
         ]
+
+
+Timeline = ChartColumns  # its released name

@@ -12,7 +12,7 @@ from diskguard.replay.demo import SMART, START, TOPOLOGY
 from diskguard.replay.latent import Injection
 from diskguard.replay.latent.faults import Fault, Faults, Origin, Recurrence
 from diskguard.replay.latent.loop import Loop
-from diskguard.replay.latent.tally import Tally
+from diskguard.replay.latent.tally import LatentErrors
 from diskguard.replay.latent.trial import Mdcheck
 from diskguard.units import DAY
 
@@ -119,7 +119,7 @@ def test_faults_are_seeded_and_come_at_the_stated_rates():
 
 
 def test_each_mechanism_catches_only_what_it_reaches():
-    tally = Tally(1000, 2, began=0, start=0, end=100)
+    tally = LatentErrors(1000, 2, began=0, start=0, end=100)
     on_primary = Fault(0, 10, 0, Origin.TIME, read_after=5, overwritten_after=99)
     on_backup = on_primary._replace(sector=20, copy=1)
     overwritten = on_backup._replace(sector=30, overwritten_after=5)

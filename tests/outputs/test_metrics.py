@@ -8,6 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from diskguard.facts.activity import Power
 from diskguard.facts.health import Verdict, symptoms
+from diskguard.facts.seals import SealStatus
 from diskguard.facts.smart import Attribute, SmartReading
 from diskguard.outputs import metric_table
 from diskguard.outputs.metrics import render
@@ -68,7 +69,10 @@ def status_with_everything():
         disk_status("sdb", role="backup", power=Power.STANDBY, reason="idle", utilization=0.0),
         disk_status("nvme0n1", rotational=False, smart=nvme, health=Verdict.OK, controlled=False),
     ]
-    status = daemon_status(disks=disks, outbox=OutboxStatus(waiting=1, oldest=NOW - 60, sent=4))
+    outbox = OutboxStatus(waiting=1, oldest=NOW - 60, sent=4)
+    seals = SealStatus(state="waiting", max_age=90 * DAY, oldest_age=9 * DAY, files=12, sealed=10, waiting=2)
+    arrays = [array_status("md0", ["sda", "sdb"], sync_done=0.25, sync_seconds_left=600.0)]
+    status = daemon_status(arrays, disks, outbox=outbox, seals=seals)
     mirror = volume("md0", "md", "sda", "sdb", mounts=("/srv",), size_bytes=8 * 10**12)
     return with_volumes(status, mirror, volume("root", "btrfs", "nvme0n1", mounts=("/", "/home")))
 
