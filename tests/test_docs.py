@@ -119,7 +119,7 @@ def test_the_commands_run(server):
 def test_shell_examples_are_well_formed_and_name_targets_that_exist(page):
     script = "".join(blocks(page, "(?:ba)?sh"))
     subprocess.run(["sh", "-n"], input=script, text=True, check=True)
-    for target in re.findall(r"(?m)(?:^|`|sudo )make ([a-z-]+)", page.read_text()):
+    for target in re.findall(r"(?m)(?:^|`|sudo )make ([a-z0-9-]+)", page.read_text()):
         assert f"\n{target}:" in (ROOT / "Makefile").read_text()
 
 

@@ -86,7 +86,10 @@ class CheckReport(NamedTuple):
     position: int
     mismatches: int = 0
     skipped: tuple[tuple[int, int], ...] = ()  # [start, end) of known bad blocks, which md passes over
-    simulated: bool = False  # in a dry run, so it clears no mismatch
+
+
+class SimulatedCheckReport(CheckReport):
+    """The report of a dry run's check, which compares nothing and so clears no mismatch."""
 
 
 class DiskErrors(NamedTuple):

@@ -18,6 +18,7 @@ from diskguard.replay.tradeoff import TradeoffSurvey
 
 if TYPE_CHECKING:
     from diskguard.replay.report.budgets import BudgetSweep
+    from diskguard.replay.report.timeline import ChartColumns
 
 _LONGEST_IDLE_STEP = 120.0
 # Reading and deciding by turns, one sample at a time, would keep neither in the processor's caches.

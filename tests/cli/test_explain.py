@@ -26,7 +26,7 @@ from tests.support.tools import ROOT, diskguard
 
 # The calls that take a code as a plain string.
 SHOWN = re.compile(
-    r"(?:\b(?:found|has|_symptom|Verdict|Notice|events\.add)\(\s*"
+    r"(?:\b(?:found|has|_symptom|Payoff|Notice|events\.add)\(\s*"
     r"|\bcode ?= ?)"
     r'"([a-z][a-z_]+)"'
 )

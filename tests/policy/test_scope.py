@@ -35,7 +35,7 @@ def test_a_watched_disk_is_never_woken_and_ever_less_often_asked():
     server.run(600).host.asleep.add("sdb")
     assert server.run(10 * DAY).actions() == []
     assert sum(sum(counts.values()) for counts in server.controller.gate.actions.values()) < 50
-    assert server.concerns() == [("sdb", "smart_failed")]
+    assert server.concerns() == [("sdb", "smart_failed"), ("sdb", "smart_old")]
 
 
 def test_virtual_disks_make_no_noise():

@@ -29,7 +29,7 @@ def spoil(disk):
 def concerns(guest):
     """Without the one that stands while a warning is on its way."""
     found = guest.service.status()["concerns"]
-    return {(each["code"], each["device"]): each for each in found if each["code"] != "undelivered"}
+    return {(each["code"], each["device"]): each for each in found}
 
 
 def wait_for(guest, *keys):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from diskguard.facts.activity import merged
-from diskguard.policy.actions import CheckReport, CheckState
+from diskguard.policy.actions import CheckReport, CheckState, SimulatedCheckReport
 from diskguard.policy.maintenance.scrub import coverage, detours, findings
 from diskguard.policy.maintenance.scrub.conditions import Finding
 from diskguard.policy.maintenance.scrub.record import Extent, ScrubRecord
@@ -81,7 +81,7 @@ class Slice:
                 before = (run for old in record.skipped for run in coverage.without(*old, compared))
                 record.skipped = merged([*before, *coverage.without(start, end, compared)])
             for first, after in compared:
-                if not report.simulated:
+                if not isinstance(report, SimulatedCheckReport):
                     findings.supersede(record.sightings, first, after, record.slices)
                 record.checked_sectors += after - first
             detours.advance_revisits(record, start, end, max_age, now)
