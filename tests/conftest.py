@@ -1,6 +1,7 @@
 import compileall
 from pathlib import Path
 
+import psutil
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -26,4 +27,5 @@ def away_from_this_machine(tmp_path_factory, monkeypatch):
         monkeypatch.setenv(f"DISKGUARD_{variable}", str(root / folder))
     (root / "diskguard.yaml").write_text(f"state_dir: {root / 'state'}\n")
     monkeypatch.setenv("DISKGUARD_CONFIG", str(root / "diskguard.yaml"))
+    monkeypatch.setattr(psutil, "PROCFS_PATH", psutil.PROCFS_PATH)  # doctor moves it for good
     return root
