@@ -68,7 +68,7 @@ def test_every_variable_and_panel_gets_data(ask):
         series, label = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]).groups()
         choices = ask(f"label/{label}/values", **{"match[]": filled(series, one_of_each)})
         assert choices, variable["name"]
-        one_of_each[variable["name"]] = choices[-1 if variable["name"] == "disk" else 0]  # a hard disk
+        one_of_each[variable["name"]] = "sda" if "sda" in choices else choices[0]  # an SSD has no estimate
 
     for values in (everything, one_of_each):
         for panel in DASHBOARD["panels"]:
