@@ -61,12 +61,13 @@ class ControlServer:
                     waiting.pop(0).close()
 
     def _handle(self, connection: socket.socket) -> None:
-        began = time.thread_time()
+        began, user = time.thread_time(), None
         with connection, suppress(OSError):
             connection.settimeout(_PATIENCE)
             _, user, _ = struct.unpack("3i", connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
             connection.sendall(msgspec.json.encode(self._reply(connection.recv(_LONGEST_REQUEST), user == 0)))
-        time.sleep((time.thread_time() - began) * (1 / _CPU_SHARE - 1))
+        if user != 0:  # anyone may ask, so others get only a share of the processor
+            time.sleep((time.thread_time() - began) * (1 / _CPU_SHARE - 1))
 
     def _reply(self, data: bytes, root: bool) -> Reply:
         try:

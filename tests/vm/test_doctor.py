@@ -11,7 +11,8 @@ def test_real_findings_are_fixed_by_their_commands_and_sleeping_disks_are_left_a
     report = guest.service.json("doctor")
     fixable = {"failfast", "sync_max_set", "sync_speed_limited", "recovery_outlasts_timeout"}
     fixable |= {"swap_on_mirror", "atime_on_mirror", "other_scrubber"}
-    assert {finding["code"] for finding in report["findings"]} == {*fixable, "hd_idle_running"}
+    left = {"hd_idle_running", "array_not_in_conf"}  # remaking the initramfs is too slow here
+    assert {finding["code"] for finding in report["findings"]} == {*fixable, *left}
     assert [each["subject"] for each in report["unchecked"]] == ["daemon"]
 
     guest.run(
@@ -28,5 +29,5 @@ def test_real_findings_are_fixed_by_their_commands_and_sleeping_disks_are_left_a
     for disk in (first, second):
         assert not {"read", "write", "flush", "smart", "identify"} & set(disk.counts(mark))
     # QEMU's disks answer "active" even when stopped.
-    assert {finding["code"] for finding in report["findings"]} == {"hd_idle_running", "power_unreliable"}
+    assert {finding["code"] for finding in report["findings"]} == {*left, "power_unreliable"}
     assert report["unchecked"] == []
