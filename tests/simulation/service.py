@@ -23,6 +23,7 @@ from diskguard.linux import process, store
 from diskguard.linux.workers import Workers
 from diskguard.outputs.notify import channels as channel_module
 from diskguard.outputs.notify import outbox, services
+from diskguard.units import DAY, HOUR
 from tests.conftest import ROOTS
 from tests.simulation.host import Host, Sampler
 
@@ -173,4 +174,12 @@ class Service:
         if self.host.has_reports or self.daemon.session.controller.gate.granted:
             return 0.0
         wait = self.daemon._notifications._look_at - time.monotonic()
-        return wait if wait <= notifications.GATHER else float("inf")
+        if wait <= notifications.GATHER:
+            return wait
+        return HOUR if self._scrub_nears_its_deadline() else float("inf")
+
+    def _scrub_nears_its_deadline(self):
+        """The scrub keeps less than a day in hand, which a few long steps would use up."""
+        controller = self.daemon.session.controller
+        scrubs = (s.scrubber.status(controller.time) for s in controller.arrays.values() if not s.unscrubbed)
+        return any(0 < scrub.max_age - scrub.oldest_age < 4 * DAY for scrub in scrubs)
