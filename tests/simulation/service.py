@@ -182,4 +182,4 @@ class Service:
         """The scrub keeps less than a day in hand, which a few long steps would use up."""
         controller = self.daemon.session.controller
         scrubs = (s.scrubber.status(controller.time) for s in controller.arrays.values() if not s.unscrubbed)
-        return any(0 < scrub.max_age - scrub.oldest_age < 4 * DAY for scrub in scrubs)
+        return any(0 < scrub.max_age - scrub.oldest_age < 1.5 * DAY for scrub in scrubs)

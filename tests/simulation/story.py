@@ -17,7 +17,7 @@ from tests.simulation.world import World
 
 EVENTS_A_STORY = 36
 POLL, LONGEST_STEP = 5.0, 12 * HOUR
-MOST_POLLS = 3000
+MOST_POLLS = 8000
 GAPS = (15, 120, 300, 300, HOUR, 7 * HOUR, DAY, 3 * DAY, 3 * DAY, 9 * DAY, 16 * DAY)
 
 

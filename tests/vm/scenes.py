@@ -45,8 +45,9 @@ def wait_known_asleep(guest, *drives, timeout=180):
     guest.wait_until(lambda: all(drive.asleep for drive in drives) and known(), timeout, every=1)
 
 
-def wait_smart_read(guest, count):
-    guest.wait_until(lambda: len(guest.service.metrics().values("diskguard_smart_passed")) >= count, every=2)
+def wait_smart_read(guest, count, timeout=120):
+    metrics = guest.service.metrics
+    guest.wait_until(lambda: len(metrics().values("diskguard_smart_passed")) >= count, timeout, every=2)
 
 
 def status_of(status, *disks):

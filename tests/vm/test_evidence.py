@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from tests.vm.scenes import assert_no_errors
+from tests.vm.scenes import assert_no_errors, wait_smart_read
 from tests.vm.test_notify import start_receiver
 from tests.vm.test_volumes import EXT4, LVCREATE
 
@@ -182,6 +182,9 @@ def test_healthy_layouts_are_silent(guest):
     guest.wait_until(lambda: int(guest.run(f"awk '{{print $1}}' /sys/block/{usb.name}/stat")) > 400)
     usb.pull()
     start(guest)
+    # An emulated processor cannot read every disk's SMART and serve the load at the same time.
+    wait_smart_read(guest, len(guest.disks) + len(drives), timeout=400)
+    guest.wait_until("! pgrep -P $(systemctl show --value -p MainPID diskguard)", timeout=300, every=3)
     for unit in ("md1", "md2", "md3"):
         keep_reading(guest, f"/dev/{unit}", unit, "--iodepth=2 --rate_iops=5")
     guest.run("echo check >/sys/block/md5/md/sync_action; mount -o remount,ro /vault; fstrim -a || true")
