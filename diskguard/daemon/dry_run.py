@@ -49,7 +49,9 @@ class DryRunHost:
         observation = simulated.observe(interval._replace(activity=seen.activity))
         # No wake-up of ours can have caused an error, but all the rest of the kernel's evidence holds.
         real = (report for report in seen.reports if not isinstance(report, DiskErrors))
-        reports = [SimulatedCheckReport(*r) if isinstance(r, CheckReport) else r for r in observation.reports]
+        reports: list[Report] = [
+            SimulatedCheckReport(*r) if isinstance(r, CheckReport) else r for r in observation.reports
+        ]
         reports += [self._as_simulated(report) if isinstance(report, Outcome) else report for report in real]
         return observation._replace(reports=reports)
 

@@ -77,7 +77,8 @@ def test_a_dry_run_decides_and_changes_nothing(guest):
     for disk in disks:
         assert set(disk.counts(mark)) <= {"smart", "identify", "power_check"}
     assert md.get("last_sync_action") != "check"
-    assert guest.run("ls -A /var/lib/diskguard") == ""
+    kept = set(guest.run("ls -A /var/lib/diskguard").split())
+    assert kept - {"dry-run-state.json.previous"} == {"dry-run-state.json"}  # to miss a disk after a reboot
 
 
 def test_state_and_journal_on_the_mirror_do_not_keep_it_awake(guest):
