@@ -11,8 +11,7 @@ def test_real_findings_are_fixed_by_their_commands_and_sleeping_disks_are_left_a
     report = guest.service.json("doctor")
     fixable = {"failfast", "sync_max_set", "sync_speed_limited", "recovery_outlasts_timeout"}
     fixable |= {"swap_on_mirror", "atime_on_mirror", "other_scrubber"}
-    left = {"hd_idle_running", "array_not_in_conf"}  # remaking the initramfs is too slow here
-    assert {finding["code"] for finding in report["findings"]} == {*fixable, *left}
+    assert {finding["code"] for finding in report["findings"]} == {*fixable, "hd_idle_running"}
     assert [each["subject"] for each in report["unchecked"]] == ["daemon"]
 
     guest.run(
@@ -22,12 +21,12 @@ def test_real_findings_are_fixed_by_their_commands_and_sleeping_disks_are_left_a
     guest.run(f"echo 30 >/sys/block/{first.name}/device/timeout; udevadm control --reload")
     guest.run(f"udevadm trigger --settle --action=add /dev/{first.name}; sync")
     guest.service.start()
-    guest.wait_until(lambda: first.asleep and second.asleep)
+    guest.wait_until(lambda: first.asleep and second.asleep, timeout=400)  # after two self-tests and a scrub
 
     mark = guest.mark()
     report = guest.service.json("doctor")
     for disk in (first, second):
         assert not {"read", "write", "flush", "smart", "identify"} & set(disk.counts(mark))
     # QEMU's disks answer "active" even when stopped.
-    assert {finding["code"] for finding in report["findings"]} == {*left, "power_unreliable"}
+    assert {finding["code"] for finding in report["findings"]} == {"hd_idle_running", "power_unreliable"}
     assert report["unchecked"] == []

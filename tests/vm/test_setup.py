@@ -37,7 +37,6 @@ def test_from_the_package_to_sleeping_disks_and_back(guest):
     md = guest.mirror(*drives, size="16M")  # its first scrub must end before the disks sleep
     remove_source_installation(guest)
     run(f"mkfs.ext4 -q -E lazy_itable_init=0,lazy_journal_init=0 {md}; mount -o noatime {md} /srv")
-    run("mdadm --detail --scan >>/etc/mdadm/mdadm.conf")
     guest.write("/etc/default/hd-idle", 'START_HD_IDLE=true\nHD_IDLE_OPTS="-i 60"\n')
     # Debian starts no smartd in a virtual machine.
     run("sed -i /^ConditionVirtualization/d /lib/systemd/system/smartmontools.service")
