@@ -152,7 +152,7 @@ def test_stopped_filesystems_and_anothers_check_are_told_and_the_operators_read_
 
 def test_healthy_layouts_are_silent(guest):
     """The other guest tests' layouts, under load, a check, trims, spin-ups and an unplugged USB disk."""
-    drives = guest.add_drives(4, standby_timer=20, spin_up=3)
+    drives = guest.add_drives(4, spin_up=3)
     usb, nvme = guest.add_usb_disk(), guest.add_nvme()
     a, b, c, d, e = (disk.partition(*["40M"] * 6, "320M") for disk in guest.disks)
     guest.mirror(*drives[:3], spares=1)
@@ -185,6 +185,8 @@ def test_healthy_layouts_are_silent(guest):
     # An emulated processor cannot read every disk's SMART and serve the load at the same time.
     wait_smart_read(guest, len(guest.disks) + len(drives), timeout=400)
     guest.wait_until("! pgrep -P $(systemctl show --value -p MainPID diskguard)", timeout=300, every=3)
+    for drive in drives:
+        drive.model.standby_timer = 20
     for unit in ("md1", "md2", "md3"):
         keep_reading(guest, f"/dev/{unit}", unit, "--iodepth=2 --rate_iops=5")
     guest.run("echo check >/sys/block/md5/md/sync_action; mount -o remount,ro /vault; fstrim -a || true")
