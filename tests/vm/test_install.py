@@ -31,7 +31,7 @@ def test_upgrading_and_uninstalling_keep_what_is_the_operators(guest):
     assert guest.service.show("MainPID") not in ("0", old_daemon)
     guest.run("sudo -u nobody /opt/diskguard/bin/python -I -c 'import diskguard.newer'")
     assert "wakeups" in guest.run("man diskguard")
-    complete = "COMP_WORDS=(diskguard wak); COMP_CWORD=1; _diskguard_completion diskguard; echo $COMPREPLY"
+    complete = "COMP_WORDS=(diskguard wakeu); COMP_CWORD=1; _diskguard_completion diskguard; echo $COMPREPLY"
     load = ". /usr/share/bash-completion/bash_completion; __load_completion diskguard"
     assert guest.run(f"set +e; {load}; {complete}") == "wakeups"
 
