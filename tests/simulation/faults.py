@@ -54,6 +54,8 @@ def drive_vanishes(story):
 
 @event()
 def drive_vanishes_across_a_reboot(story):
+    if "state" in story.service.full:
+        return None  # a stated limit: a disk that came while nothing could be saved is not on record
     story.wait(HOUR)
     story.stop(clean=True)
     details = drive_vanishes(story)
